@@ -1,0 +1,17 @@
+"""The errors that the library raises on purpose. Each names a cause and a remedy in one line."""
+
+
+class VflError(Exception):
+    """Base class. The command line prints these without a traceback."""
+
+
+class InputError(VflError, ValueError):
+    """A setting, argument or file cannot be used."""
+
+
+class SolverError(VflError, RuntimeError):
+    """A solver returned no feasible design."""
+
+
+class DivergenceError(VflError, ValueError):
+    """Training diverged."""

@@ -1,0 +1,1 @@
+"""Whole experiments: radio, design and learning put together."""

@@ -1,0 +1,49 @@
+"""One look for every figure. A scheme keeps its colour, marker and dash throughout."""
+
+import zlib
+from typing import Any
+
+import matplotlib as mpl
+from cycler import cycler
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, PINK = "#0072B2", "#E69F00", "#009E73", "#CC79A7"
+RED, SKY, GREY, BLACK = "#D55E00", "#56B4E9", "#777777", "#000000"
+
+_SCHEMES = {
+    "joint": ("Joint design", BLUE, "o", "-"),
+    "baseline1": ("Baseline 1 (both uniform)", RED, "s", ":"),
+    "baseline2": ("Baseline 2 (beamformer optimised)", GREEN, "^", "--"),
+    "baseline3": ("Baseline 3 (quantisation optimised)", ORANGE, "v", "-."),
+    "error_free": ("Error-free", BLACK, "", (0, (6, 2))),
+}
+
+
+def scheme_style(scheme: str) -> dict[str, Any]:
+    """Return the keyword arguments that draw `scheme` with `Axes.plot`. Any name is accepted."""
+    pick = zlib.crc32(scheme.encode())
+    other = (scheme, (PINK, SKY, GREY)[pick % 3], "DPX*"[pick % 4], "-")
+    keys = ("label", "color", "marker", "linestyle")
+    return dict(zip(keys, _SCHEMES.get(scheme, other), strict=True))
+
+
+def use_style() -> None:
+    """Apply the book's matplotlib settings."""
+    mpl.rcParams.update(
+        {
+            "figure.figsize": (7.0, 3.8),
+            "figure.dpi": 120,
+            "figure.constrained_layout.use": True,
+            "font.size": 10,
+            "axes.titlesize": 10,
+            "axes.grid": True,
+            "axes.axisbelow": True,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "axes.prop_cycle": cycler(color=[BLUE, ORANGE, GREEN, RED, PINK, SKY, GREY]),
+            "grid.alpha": 0.25,
+            "legend.frameon": False,
+            "legend.fontsize": 9,
+            "lines.markersize": 5,
+        }
+    )

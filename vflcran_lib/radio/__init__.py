@@ -1,0 +1,29 @@
+"""The radio network: placement, fading, fronthaul rates and both links at signal level."""
+
+from .fronthaul import downlink_rate, uplink_antenna_bits, uplink_rate
+from .links import (
+    Transmission,
+    downlink_noise_variance,
+    effective_channels,
+    send_downlink,
+    send_uplink,
+    transmit_scalars,
+    uplink_noise_variance,
+)
+from .network import Network, draw_channels, place_network
+
+__all__ = [
+    "Network",
+    "Transmission",
+    "downlink_noise_variance",
+    "downlink_rate",
+    "draw_channels",
+    "effective_channels",
+    "place_network",
+    "send_downlink",
+    "send_uplink",
+    "transmit_scalars",
+    "uplink_antenna_bits",
+    "uplink_noise_variance",
+    "uplink_rate",
+]

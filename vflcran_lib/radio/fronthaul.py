@@ -1,0 +1,87 @@
+"""Fronthaul rates, in bits per complex sample.
+
+``fronthaul="joint"`` is the paper's one log-determinant over all servers. ``"per_server"`` sums
+the servers' own rates, which is what independent compression needs and is never less.
+"""
+
+import numpy as np
+
+from .. import checks
+from ..settings import FRONTHAULS
+
+
+def _grouped(array: np.ndarray, fronthaul: str) -> np.ndarray:
+    """Reshape (servers, antennas, ...) so that each row holds antennas compressed together."""
+    if checks.choice("fronthaul", fronthaul, FRONTHAULS) == "per_server":
+        return array
+    return array.reshape(1, -1, *array.shape[2:])
+
+
+def _whitened(
+    channels: np.ndarray, quantization: np.ndarray, power: float, noise: float, fronthaul: str
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the channels over noise plus quantisation, and the bits spent on noise alone."""
+    quantization = _grouped(np.asarray(quantization, float), fronthaul)
+    scale = np.sqrt(power / (noise + quantization))
+    with np.errstate(divide="ignore"):
+        noise_bits = np.log1p(noise / quantization) / np.log(2)
+    return _grouped(np.asarray(channels), fronthaul) * scale[..., None], noise_bits
+
+
+def _chain_rule_bits(columns: np.ndarray) -> np.ndarray:
+    """Split log2 det(I + AᴴA) over A's columns. QR keeps the digits that forming AᴴA loses."""
+    groups, _, count = columns.shape
+    identity = np.broadcast_to(np.eye(count), (groups, count, count))
+    triangle = np.linalg.qr(np.concatenate([columns, identity], axis=1), mode="r")
+    return 2 * np.log2(np.abs(np.diagonal(triangle, axis1=1, axis2=2)))
+
+
+def uplink_rate(
+    channels: np.ndarray,
+    quantization: np.ndarray,
+    *,
+    power: float,
+    noise: float,
+    fronthaul: str = "joint",
+) -> float:
+    """Return log2 det(P HHᴴ + σ_z² I + Q) - log2 det Q.
+
+    `channels` is (servers, antennas, devices). `quantization` is Q's diagonal,
+    (servers, antennas), in watts like `power` and `noise`. A zero in it costs infinitely many bits.
+    """
+    whitened, noise_bits = _whitened(channels, quantization, power, noise, fronthaul)
+    if whitened.shape[1] < whitened.shape[2]:  # det(I + AAᴴ) = det(I + AᴴA): take the smaller
+        whitened = whitened.transpose(0, 2, 1)
+    return float(noise_bits.sum() + _chain_rule_bits(whitened).sum())
+
+
+def uplink_antenna_bits(
+    channels: np.ndarray,
+    quantization: np.ndarray,
+    *,
+    power: float,
+    noise: float,
+    fronthaul: str = "joint",
+) -> np.ndarray:
+    """Split `uplink_rate` over the antennas, (servers, antennas).
+
+    Each antenna pays for what it adds to those before it, so the split depends on their order
+    and the sum does not.
+    """
+    whitened, noise_bits = _whitened(channels, quantization, power, noise, fronthaul)
+    bits = noise_bits + _chain_rule_bits(whitened.transpose(0, 2, 1))
+    return np.maximum(bits, 0).reshape(np.shape(quantization))
+
+
+def downlink_rate(
+    beamformer: np.ndarray, quantization: np.ndarray, *, fronthaul: str = "joint"
+) -> float:
+    """Return log2 det(uuᴴ + Q) - log2 det Q = log2(1 + uᴴQ⁻¹u).
+
+    Both arrays are (servers, antennas). An antenna that sends nothing costs nothing.
+    """
+    signal = np.abs(beamformer) ** 2
+    with np.errstate(divide="ignore", invalid="ignore"):
+        log_ratio = np.where(signal > 0, np.log2(signal) - np.log2(quantization), -np.inf)
+    per_group = np.logaddexp2.reduce(_grouped(log_ratio, fronthaul), axis=1)
+    return float(np.logaddexp2(0, per_group).sum())

@@ -1,0 +1,153 @@
+"""One operating point of the system: network, radio, data and training."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+from . import checks
+from .errors import InputError
+
+FRONTHAULS = ("joint", "per_server")
+SIGNAL_POWERS = ("unit", "measured")
+PRECISIONS = ("float32", "float64", "bfloat16")
+SCALINGS = ("standard", "unit")
+
+MAX_DEVICES = 4096
+MAX_ANTENNAS = 4096  # over all servers
+MAX_ROUNDS = 100_000
+MAX_RESTARTS = 10_000
+MAX_SEED = 2**32 - 1
+MIN_CAPACITY_BITS = 1e-3
+PAPER_TRAIN_SIZE = 50_000
+
+
+def _text(name: str, value: Any) -> str:
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value):
+        raise InputError(f"{name} must be a non-empty text, not {value!r}")
+    return os.fspath(value)
+
+
+def _size(name: str, value: Any) -> int | None:
+    if value is None or str(value).strip().lower() in ("none", "null"):
+        return None
+    return checks.whole(name, value, 1, 10**8)
+
+
+def _setting(default: Any, meaning: str, check: Callable[..., Any], *limits: Any) -> Any:
+    return field(default=default, metadata={"meaning": meaning, "check": check, "limits": limits})
+
+
+def _default_train_size(dataset: Any) -> int | None:
+    return PAPER_TRAIN_SIZE if dataset in ("fashion-mnist", "mnist") else None
+
+
+def watts(dbm: float) -> float:
+    """Convert a power from dBm."""
+    return 10 ** (dbm / 10 - 3)
+
+
+@dataclass(frozen=True, init=False)
+class Settings:
+    """A frozen, validated operating point. The defaults are those of the paper's Fig. 5.
+
+    Every field is a keyword argument. Values may be given as text, as in
+    ``Settings(capacity_mbps="inf")``. A bad name or value raises an error that names the setting.
+    """
+
+    devices: int = _setting(49, "devices, K", checks.whole, 1, MAX_DEVICES)
+    servers: int = _setting(8, "edge servers, N", checks.whole, 1, MAX_ANTENNAS)
+    antennas: int = _setting(2, "antennas per server, M", checks.whole, 1, MAX_ANTENNAS)
+    radius_m: float = _setting(500.0, "radius of the disc (m)", checks.number, 1, 1e5)
+    placement: str = _setting(
+        "random", "servers over the disc, or at its centre", checks.choice, ("random", "central")
+    )
+    path_loss_db: float = _setting(30.6, "path loss at 1 m (dB)", checks.number, 0, 200)
+    path_loss_exponent: float = _setting(3.67, "path loss exponent", checks.number, 0, 8)
+    noise_dbm_per_hz: float = _setting(-169.0, "noise density (dBm/Hz)", checks.number, -250, 0)
+    noise_figure_db: float = _setting(7.0, "noise figure (dB)", checks.number, 0, 100)
+    uplink_power_dbm: float = _setting(23.0, "power per device (dBm)", checks.number, -100, 150)
+    downlink_power_dbm: float = _setting(
+        100.0, "power of all servers together (dBm)", checks.number, -100, 150
+    )
+    capacity_mbps: float = _setting(
+        200.0, "total fronthaul capacity (Mbps), or inf", checks.number, 1e-6, math.inf
+    )
+    bandwidth_mhz: float = _setting(1.0, "radio bandwidth (MHz)", checks.number, 1e-6, 1e5)
+    coherence_rounds: int = _setting(1, "rounds per fading draw", checks.whole, 1, MAX_ROUNDS)
+    fronthaul: str = _setting("joint", "how fronthaul bits are counted", checks.choice, FRONTHAULS)
+    restarts: int = _setting(1, "starts of each local search", checks.whole, 1, MAX_RESTARTS)
+    dataset: str = _setting("fashion-mnist", "fashion-mnist, mnist, sample or a path", _text)
+    train_size: int | None = _setting(
+        PAPER_TRAIN_SIZE, "training samples, L; the sample and your own data default to all", _size
+    )
+    label_column: str = _setting("label", "column of a CSV table that holds the labels", _text)
+    scaling: str = _setting(
+        "standard", "features standardised, or scaled to [0, 1]", checks.choice, SCALINGS
+    )
+    regularization: float = _setting(0.1, "weight λ of ‖w‖² in the loss", checks.number, 0, 1e6)
+    learning_rate: float = _setting(0.01, "gradient step μ", checks.number, 1e-12, 1e12)
+    rounds: int = _setting(500, "training rounds, T", checks.whole, 1, MAX_ROUNDS)
+    signal_power: str = _setting(
+        "unit", "signals have unit power, or their measured one", checks.choice, SIGNAL_POWERS
+    )
+    debias: bool = _setting(False, "remove the uplink noise's second-order bias", checks.flag)
+    linearized: bool = _setting(False, "put Lemma 1's linearisation in place of G", checks.flag)
+    precision: str = _setting("float32", "of the trainer's products", checks.choice, PRECISIONS)
+    trials: int = _setting(50, "independent networks", checks.whole, 1, 100_000)
+    seed: int = _setting(0, "root of every random stream", checks.whole, 0, MAX_SEED)
+
+    def __init__(self, **values: Any) -> None:
+        checks.known_names("setting", values, (item.name for item in fields(self)))
+        if values.get("train_size") is None:
+            values["train_size"] = _default_train_size(values.get("dataset", Settings.dataset))
+        for item in fields(self):
+            value = self.check(item.name, values.get(item.name, item.default))
+            object.__setattr__(self, item.name, value)
+        if self.servers * self.antennas > MAX_ANTENNAS:
+            raise InputError(
+                f"servers × antennas is {self.servers * self.antennas:,}; "
+                f"keep it at or below {MAX_ANTENNAS:,}"
+            )
+        if self.capacity_bits < MIN_CAPACITY_BITS:
+            raise InputError(
+                f"capacity_mbps / bandwidth_mhz is {self.capacity_bits:g} bits per sample; "
+                f"raise it to at least {MIN_CAPACITY_BITS:g}"
+            )
+        if self.debias and self.linearized:
+            raise InputError("debias has no bias to remove when linearized is on; turn one off")
+
+    @classmethod
+    def check(cls, name: str, value: Any) -> Any:
+        """Return `value` as the field `name` would hold it, or raise an error that names it."""
+        checks.known_names("setting", [name], cls.__dataclass_fields__)
+        metadata = cls.__dataclass_fields__[name].metadata
+        return metadata["check"](name, value, *metadata["limits"])
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with `changes`. A default `train_size` follows a changed `dataset`."""
+        if "dataset" in changes and self.train_size == _default_train_size(self.dataset):
+            changes.setdefault("train_size", None)
+        return type(self)(**dataclasses.asdict(self) | changes)
+
+    @property
+    def capacity_bits(self) -> float:
+        """The fronthaul capacity C in bits per complex sample."""
+        return self.capacity_mbps / self.bandwidth_mhz
+
+    @property
+    def noise_watts(self) -> float:
+        """The noise power σ_z² at one antenna."""
+        return watts(self.noise_dbm_per_hz + self.noise_figure_db) * self.bandwidth_mhz * 1e6
+
+    @property
+    def uplink_watts(self) -> float:
+        """The power limit P_UL of one device."""
+        return watts(self.uplink_power_dbm)
+
+    @property
+    def downlink_watts(self) -> float:
+        """The power limit P_DL of all servers together."""
+        return watts(self.downlink_power_dbm)
