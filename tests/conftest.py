@@ -1,0 +1,34 @@
+"""Fixtures that every test may use."""
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    max_examples=25,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def sample():
+    """The 5,000 + 1,000 images that ship with the package."""
+    from vflcran_lib import load_dataset
+
+    return load_dataset("sample")
+
+
+@pytest.fixture(scope="session")
+def full_data():
+    """The paper's 50,000 training images, if this machine has them. Never downloads."""
+    from vflcran_lib import load_dataset
+
+    def skip(*args, **kwargs):
+        pytest.skip("needs the full Fashion-MNIST, such as Debian's dataset-fashion-mnist")
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("socket.getaddrinfo", skip)
+        return load_dataset("fashion-mnist")

@@ -1,0 +1,52 @@
+"""What every chapter calls: `start` after its parameters, and `glue` for numbers in its prose."""
+
+import re
+from collections.abc import Collection
+from dataclasses import fields
+from typing import Any
+
+from IPython.display import display
+
+from .parameters import declared, resolve
+from .plots.style import use_style
+from .settings import Settings
+
+
+def start(chapter: str, namespace: dict[str, Any]) -> Settings:
+    """Check the chapter's parameters in `namespace`, convert them in place and set the plot style.
+
+    Returns the Settings made from those parameters that are settings.
+    """
+    names = list(declared(chapter))
+    names += _added_names(namespace.get("In", []), names)
+    values, settings = resolve(chapter, {n: namespace[n] for n in names if n in namespace})
+    namespace.update(values)
+    use_style()
+    return settings
+
+
+def _added_names(history: list[str], known: Collection[str]) -> list[str]:
+    """Return what papermill injected, and the settings that a reader added to the parameters.
+
+    The cells' text is read because the namespace may also hold the variables of later cells.
+    """
+    settings = {item.name for item in fields(Settings)}
+    added = []
+    for cell in reversed(history):
+        assigned = re.findall(r"^([^\s=#]+) *=", cell, re.MULTILINE)
+        if cell.startswith("# Parameters\n"):
+            added += assigned
+        elif known and set(known) <= set(assigned):
+            return added + [name for name in assigned if name in settings]
+    return added
+
+
+def glue(name: str, value: Any, format_spec: str = "") -> None:
+    """Make `format(value, format_spec)` available to the prose as {glue:text}`name`."""
+    # myst-nb's hidden record. Its own glue() would store repr(text) and import Sphinx.
+    prefix = "application/papermill.record/"
+    display(
+        {f"{prefix}text/plain": format(value, format_spec)},
+        raw=True,
+        metadata={"scrapbook": {"name": name, "mime_prefix": prefix}},
+    )
