@@ -20,7 +20,9 @@ def number(name: str, value: Any, low: float, high: float) -> float:
     except (ValueError, OverflowError):
         raise InputError(f"{name} must be a number, not {value!r}") from None
     if not low <= result <= high:
-        limits = f"at least {low:,.12g}" if high == math.inf else f"from {low:,.12g} to {high:,.12g}"
+        limits = (
+            f"at least {low:,.12g}" if high == math.inf else f"from {low:,.12g} to {high:,.12g}"
+        )
         raise InputError(f"{name} must be {limits}, not {value}")
     return result + 0.0  # -0.0 and 0.0 are one setting
 

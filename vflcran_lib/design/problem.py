@@ -1,0 +1,73 @@
+"""One link's design problem in the units that the solvers use: noise and power limit are 1.
+
+Physical gains are near 1e-12, where solvers return garbage without a warning. Multiplying the
+channels by sqrt(power / noise) changes no rate and no noise variance.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+SCHEMES = ("joint", "baseline1", "baseline2", "baseline3")
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A normalised problem.
+
+    Attributes
+    ----------
+    channels : complex128 (antennas of all servers, devices), times sqrt(power / noise)
+    capacity : bits per complex sample, or inf
+    group : how many consecutive antennas are compressed together: all, or one server's
+    weights : (devices,), Φ2 scaled to sum to 1; the uplink ignores them
+    """
+
+    channels: np.ndarray
+    capacity: float
+    group: int
+    weights: np.ndarray
+
+    @classmethod
+    def from_physical(
+        cls,
+        channels: np.ndarray,
+        *,
+        power: float,
+        noise: float,
+        capacity: float,
+        fronthaul: str = "joint",
+        weights: np.ndarray | None = None,
+    ) -> "Problem":
+        """Normalise `channels`, (servers, antennas, devices), with `power` and `noise` in watts."""
+        servers, antennas, devices = channels.shape
+        stacked = np.ascontiguousarray(channels, dtype=complex).reshape(-1, devices)
+        weights = np.ones(devices) if weights is None else np.asarray(weights, float)
+        group = antennas if fronthaul == "per_server" else servers * antennas
+        return cls(
+            stacked * np.sqrt(power / noise), float(capacity), group, weights / weights.sum()
+        )
+
+    @property
+    def uniform_beamformer(self) -> np.ndarray:
+        """The all-ones direction of Baselines 1 and 3, with unit norm."""
+        size = len(self.channels)
+        return np.full(size, size**-0.5, dtype=complex)
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A solver's answer, with one entry per row of `Problem.channels`.
+
+    Attributes
+    ----------
+    beamformer : m, at any scale; or u, in units of sqrt(power)
+    quantization : Q's diagonal, in units of the noise (uplink) or of the power (downlink)
+    history : the objective at the start and after each iteration: σ²_UL, or the weighted mean of
+        the devices' σ²_DL
+    """
+
+    beamformer: np.ndarray
+    quantization: np.ndarray
+    history: list[float] = field(default_factory=list)
+    converged: bool = True

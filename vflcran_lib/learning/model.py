@@ -1,0 +1,108 @@
+"""Regularised softmax regression in float64: the loss F(w) of the paper's (2).
+
+F(w) = mean cross-entropy + λ‖w‖². Features are (samples, features), labels are class indices,
+and weights are (features, classes), or a stack (..., features, classes) where stated.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+from scipy.linalg import eigvalsh
+
+from .. import checks
+from ..errors import InputError
+
+_CHUNK = 2048  # samples converted to float64 at a time
+
+
+def _chunks(features: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+    for start in range(0, len(features), _CHUNK):
+        rows = slice(start, start + _CHUNK)
+        yield rows, np.asarray(features[rows], float)
+
+
+def _scores(weights: np.ndarray, features: np.ndarray) -> np.ndarray:
+    """Return (..., classes, samples), from one product for the whole stack."""
+    stacked = np.swapaxes(weights, -1, -2)
+    flat = stacked.reshape(-1, stacked.shape[-1]) @ features.T
+    return flat.reshape(*stacked.shape[:-1], len(features))
+
+
+def _cross_entropy(scores: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Sum over the samples of scores shaped (..., classes, samples)."""
+    shifted = scores - scores.max(axis=-2, keepdims=True)
+    normalizer = np.log(np.exp(shifted).sum(axis=-2))
+    return (normalizer - shifted[..., labels, np.arange(len(labels))]).sum(axis=-1)
+
+
+def feature_slices(features: int, devices: int) -> list[slice]:
+    """Cut the features into one contiguous block per device; sizes differ by at most one."""
+    devices = checks.whole("devices", devices, 1, np.inf)
+    if devices > features:
+        raise InputError(
+            f"devices is {devices}, but the data has only {features} features; "
+            f"set devices to at most {features}"
+        )
+    size, larger = divmod(features, devices)
+    edges = [k * size + min(k, larger) for k in range(devices + 1)]
+    return [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+
+
+def softmax(scores: np.ndarray) -> np.ndarray:
+    """Return class probabilities along the last axis."""
+    return special.softmax(scores, axis=-1)
+
+
+def loss(
+    weights: np.ndarray, features: np.ndarray, labels: np.ndarray, regularization: float
+) -> np.ndarray:
+    """Return F for each model of a stack."""
+    weights = np.asarray(weights, float)
+    total = sum(_cross_entropy(_scores(weights, x), labels[rows]) for rows, x in _chunks(features))
+    return total / len(features) + regularization * np.sum(weights**2, axis=(-2, -1))
+
+
+def accuracy(weights: np.ndarray, features: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Return the share of samples that each model of a stack classifies correctly."""
+    weights = np.asarray(weights, float)
+    correct = sum(
+        np.sum(_scores(weights, x).argmax(axis=-2) == labels[rows], axis=-1)
+        for rows, x in _chunks(features)
+    )
+    return np.asarray(correct) / len(features)
+
+
+def loss_and_gradient(
+    weights: np.ndarray, features: np.ndarray, labels: np.ndarray, regularization: float
+) -> tuple[float, np.ndarray]:
+    """Return F and ∇F = XᵀG / L + 2λw for one model, where G = softmax(Xw) - y."""
+    weights = np.asarray(weights, float)
+    total, gradient = 0.0, np.zeros_like(weights)
+    for rows, x in _chunks(features):
+        scores = _scores(weights, x)
+        total += float(_cross_entropy(scores, labels[rows]))
+        residual = special.softmax(scores, axis=0)
+        residual[labels[rows], np.arange(len(x))] -= 1
+        gradient += (residual @ x).T
+    value = total / len(features) + regularization * float(np.sum(weights**2))
+    return value, gradient / len(features) + 2 * regularization * weights
+
+
+def gram(features: np.ndarray) -> np.ndarray:
+    """Return XᵀX in float64."""
+    return np.asarray(sum(x.T @ x for _, x in _chunks(features)))
+
+
+def smoothness(features: np.ndarray, regularization: float) -> float:
+    """Return β = λmax(XᵀX / L) / 2 + 2λ, since the softmax's Jacobian has norm at most 1/2."""
+    samples, size = features.shape
+    matrix = gram(features if size <= samples else features.T)
+    largest = eigvalsh(matrix, subset_by_index=[len(matrix) - 1] * 2)[0]
+    return float(largest / (2 * samples) + 2 * regularization)
+
+
+def feature_energy(features: np.ndarray, devices: int) -> np.ndarray:
+    """Return Σ_i ‖x_ik‖² for each device k. Φ2,k is this times the number of classes."""
+    energy = np.einsum("ij,ij->j", features, features, dtype=float)
+    return np.array([energy[own].sum() for own in feature_slices(len(energy), devices)])
