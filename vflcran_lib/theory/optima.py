@@ -1,0 +1,107 @@
+"""The minimum of the loss, and of the loss smoothed by uplink noise, each with a certificate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.optimize import minimize
+
+from ..learning.data import Dataset
+from ..learning.model import gram, loss_and_gradient
+from .assumptions import strong_convexity
+from .smoothing import smoothed_softmax
+
+_MAX_ITERATIONS = 2000
+_PRECONDITIONER_SAMPLES = 5000
+
+
+@dataclass(frozen=True)
+class Optimum:
+    """A minimiser, found in float64.
+
+    Attributes
+    ----------
+    weights : (features, classes)
+    loss : the objective there
+    certificate : ‖∇F‖² / 2α. By the paper's (55), `loss` is at most this far above the minimum.
+    """
+
+    weights: np.ndarray
+    loss: float
+    certificate: float
+
+    @property
+    def resolution(self) -> float:
+        """The smallest gap worth reporting: 100 times the certificate or the loss's rounding."""
+        return 100 * max(self.certificate, 4 * float(np.spacing(self.loss)))
+
+
+def _minimize(
+    objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
+    data: Dataset,
+    alpha: float,
+    tolerance: float,
+) -> Optimum:
+    """Run L-BFGS until the certificate meets `tolerance`, or rounding stops the progress."""
+    features = data.train_features
+    shape = (features.shape[1], data.classes)
+    # Coordinates in which the Hessian is near the identity cut the iterations severalfold.
+    some = features[:: max(1, len(features) // _PRECONDITIONER_SAMPLES)]
+    hessian = gram(some) / (2 * data.classes * len(some))
+    hessian[np.diag_indices(shape[0])] += alpha + 1e-10 * hessian.diagonal()
+    solve = partial(solve_triangular, cholesky(hessian), check_finite=False)
+    best = Optimum(np.zeros(shape), np.inf, np.inf)
+
+    def whitened(point: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal best
+        weights = solve(point.reshape(shape))
+        value, gradient = objective(weights)
+        certificate = float(np.sum(gradient**2)) / (2 * alpha)
+        if certificate < best.certificate:
+            best = Optimum(weights, value, certificate)
+        return value, solve(gradient, trans="T").ravel()
+
+    def stop_if_certified(_: np.ndarray) -> None:
+        if best.certificate <= tolerance:
+            raise StopIteration
+
+    minimize(
+        whitened,
+        np.zeros(shape).ravel(),
+        jac=True,
+        method="L-BFGS-B",
+        callback=stop_if_certified,
+        options={"maxiter": _MAX_ITERATIONS, "ftol": 0, "gtol": 0, "maxls": 8},
+    )
+    return best
+
+
+def optimum(data: Dataset, regularization: float) -> Optimum:
+    """Return w* and F* = F(w*). The certificate says how exact they are: usually 1e-14."""
+    alpha = strong_convexity(regularization)
+    features, labels = data.train_features, data.train_labels
+    return _minimize(
+        lambda weights: loss_and_gradient(weights, features, labels, alpha / 2), data, alpha, 1e-14
+    )
+
+
+def smoothed_optimum(data: Dataset, regularization: float, uplink_variance: float) -> Optimum:
+    """Return the minimiser of F_σ, the mean of the loss when noise is added to the scores.
+
+    The noisy gradient is an unbiased estimate of ∇F_σ, so this is where noisy training goes.
+    `loss` and `certificate` refer to F_σ.
+    """
+    alpha = strong_convexity(regularization)
+    features = np.asarray(data.train_features, float)
+    targets = np.eye(data.classes)[data.train_labels]
+
+    def objective(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        scores = features @ weights
+        mean = smoothed_softmax(scores, uplink_variance)
+        fit = np.mean(mean.normalizer - np.sum(targets * scores, axis=1))
+        gradient = ((mean.probabilities - targets).T @ features).T / len(features)
+        return float(fit + alpha / 2 * np.sum(weights**2)), gradient + alpha * weights
+
+    return _minimize(objective, data, alpha, 1e-9)
