@@ -1,0 +1,150 @@
+"""Grids of operating points: the paper's four results figures, and your own."""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+from .. import checks
+from ..design.problem import SCHEMES
+from ..errors import InputError
+from ..settings import MAX_ANTENNAS, Settings
+from .schemes import Scheme, as_schemes
+
+MAX_POINTS = 10_000
+_SHARED_OUT = ("antennas", "placement")  # what a fixed total of antennas decides
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Every combination of the values on `axes`, with all else as in `settings`.
+
+    Build one with `as_grid`, or from another with `replace`; both check every point.
+
+    Attributes
+    ----------
+    axes : values of each swept Settings field; the first is a figure's horizontal axis
+    curves : whether rows carry the loss, accuracy and optimality gap against the round
+    total_antennas : if set, the servers share this many antennas equally, and one more point
+        puts them all on one server at the centre, which stands for massive MIMO
+    """
+
+    name: str = "grid"
+    axes: Mapping[str, tuple[Any, ...]] = field(default_factory=dict)
+    settings: Settings = Settings()
+    schemes: tuple[Scheme, ...] = as_schemes(SCHEMES)
+    curves: bool = False
+    total_antennas: int | None = None
+
+    @property
+    def varied(self) -> list[str]:
+        """The Settings fields that the grid decides. Each is a column of the sweep's table."""
+        return [*self.axes, *(_SHARED_OUT if self.total_antennas else ())]
+
+    def points(self) -> list[Settings]:
+        """Return the settings of every point."""
+        if (count := math.prod(map(len, self.axes.values()))) > MAX_POINTS:
+            raise InputError(f"the grid has {count:,} points; keep it at or below {MAX_POINTS:,}")
+        combinations = itertools.product(*self.axes.values())
+        changes = [dict(zip(self.axes, values, strict=True)) for values in combinations]
+        if total := self.total_antennas:
+            for servers in self.axes["servers"]:
+                if total % servers:
+                    raise InputError(
+                        f"{servers} servers cannot share {total} antennas equally; "
+                        "change servers or total_antennas"
+                    )
+            central = [change | {"servers": 1, "placement": "central"} for change in changes]
+            changes = [change | {"placement": "random"} for change in changes] + central
+            changes = [change | {"antennas": total // change["servers"]} for change in changes]
+        return list(dict.fromkeys(self.settings.replace(**change) for change in changes))
+
+    def replace(self, **changes: Any) -> Self:
+        """Return a copy with other Settings fields, `schemes`, `curves` or `total_antennas`.
+
+        A list sweeps a field. A single value fixes it, even if it was swept before.
+        """
+        own = ["schemes", "curves", *(["total_antennas"] if self.total_antennas else [])]
+        checks.known_names("setting", changes, [*Settings.__dataclass_fields__, *own])
+        axes, fixed = dict(self.axes), {}
+        updates: dict[str, Any] = {}
+        for name, value in changes.items():
+            several = isinstance(value, Iterable) and not isinstance(value, str)
+            if name == "schemes":
+                updates[name] = as_schemes(value)
+            elif name == "curves":
+                updates[name] = checks.flag(name, value)
+            elif name == "total_antennas":
+                updates[name] = checks.whole(name, value, 1, MAX_ANTENNAS)
+            elif self.total_antennas and name in _SHARED_OUT:
+                raise InputError(f"{self.name} decides {name}; set servers or total_antennas")
+            elif several or name in axes:
+                axes[name] = _axis(name, value if several else [value])
+            else:
+                fixed[name] = value
+        settings = self.settings.replace(**fixed)
+        grid = dataclasses.replace(self, axes=axes, settings=settings, **updates)
+        if any(point.regularization == 0 and grid.curves for point in grid.points()):
+            raise InputError("regularization must be above 0: the gap needs a certified optimum")
+        return grid
+
+
+def _axis(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
+    if name == "trials":
+        raise InputError("trials cannot be swept; give one number")
+    listed = list(itertools.islice(values, MAX_POINTS + 1))
+    if not 0 < len(listed) <= MAX_POINTS:
+        raise InputError(f"{name} must have from 1 to {MAX_POINTS:,} values")
+    return tuple(dict.fromkeys(Settings.check(name, value) for value in listed))
+
+
+FIGURES = {
+    grid.name: grid
+    for grid in (
+        Grid("convergence", curves=True).replace(
+            downlink_power_dbm=[-10, 0], antennas=10, rounds=1000, schemes="joint"
+        ),
+        Grid("capacity").replace(capacity_mbps=[40, 80, 120, 160, 180, 200, 240]),
+        Grid("antennas").replace(antennas=[2, 4, 6, 8, 10, 12, 16]),
+        Grid("massive_mimo", total_antennas=40).replace(
+            servers=[1, 2, 4, 5, 8, 10, 20, 40],
+            devices=20,
+            radius_m=800,
+            capacity_mbps=math.inf,
+            schemes="joint",
+        ),
+    )
+}
+
+GridLike = str | Grid | Mapping[str, Any]
+
+
+def as_grid(figure_or_grid: GridLike, settings: Settings | None = None, **changes: Any) -> Grid:
+    """Return the grid for a figure's name, a `Grid`, or a mapping such as ``{"antennas": [2, 4]}``.
+
+    `settings` takes the place of all the grid's own settings, so start from
+    ``FIGURES[name].settings`` to keep a figure's. `changes` are then applied as by `Grid.replace`.
+    """
+    if isinstance(figure_or_grid, Mapping):
+        grid, changes = Grid(), {**figure_or_grid, **changes}
+    elif isinstance(figure_or_grid, Grid):
+        grid = figure_or_grid
+    elif isinstance(figure_or_grid, str):
+        checks.known_names("figure", [figure_or_grid], FIGURES)
+        grid = FIGURES[figure_or_grid]
+    else:
+        raise InputError(f"give a figure's name or a dict of lists, not {figure_or_grid!r}")
+    if settings is not None:
+        if not isinstance(settings, Settings):
+            raise InputError(f"settings must be a Settings, not a {type(settings).__name__}")
+        for name in grid.varied:
+            value = getattr(settings, name)
+            if name not in changes and value != getattr(grid.settings, name):
+                raise InputError(
+                    f"{grid.name} sweeps {name}, so its value {value} in settings would have no "
+                    "effect; leave it out, and pass the values to sweep as a keyword"
+                )
+        grid = dataclasses.replace(grid, settings=settings)
+    return grid.replace(**changes)

@@ -1,0 +1,124 @@
+"""The unit of work: design and train one stack of a trial's runs."""
+
+import platform
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..learning.data import Dataset
+from .cases import Case, Key
+from .store import Result
+from .variances import Variances, downlink_weights, paired_variances
+
+CURVE_POINTS = 40
+MAX_STACK = 64  # more runs side by side are no faster, and an interruption would lose more
+STACK_BYTES = 2**30
+
+#: Told of each finished step: "uplink" or "downlink" for a fading block, "training" for a round.
+OnStep = Callable[[Case, str], object]
+Shape = tuple[int, int, int]  # a data set's samples, features and classes
+
+
+@dataclass(frozen=True)
+class Task:
+    """Cases of one trial that share their `Case.stack`."""
+
+    trial: int
+    cases: tuple[Case, ...]
+
+    def points(self) -> list[list[int]]:
+        """Return the indices of the noisy cases, grouped by operating point."""
+        groups: dict[Key, list[int]] = {}
+        for index, case in enumerate(self.cases):
+            if not case.error_free:
+                groups.setdefault(case.key[0], []).append(index)
+        return list(groups.values())
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A task's results in the order of its cases, with the data and packages that gave them."""
+
+    results: list[Result]
+    digest: str
+    versions: dict[str, str]
+
+
+def stack_tasks(trial: int, cases: Iterable[Case], shapes: dict[Key, Shape]) -> Iterator[Task]:
+    """Stack `cases` as far as memory allows. `shapes` is keyed by `Case.data`."""
+    stacks: dict[Key, list[Case]] = {}
+    for case in cases:
+        stacks.setdefault(case.stack, []).append(case)
+    for stack in stacks.values():
+        settings, (samples, features, classes) = stack[0].settings, shapes[stack[0].data]
+        variances = 3 * settings.rounds * (settings.devices + 1)  # by block, by round, stacked
+        run_bytes = 8 * (variances + (8 * features + min(samples, 8192)) * classes)
+        most = min(max(STACK_BYTES // run_bytes, 1), MAX_STACK)
+        size = -(-len(stack) // -(-len(stack) // most))  # equal parts, none above `most`
+        for start in range(0, len(stack), size):
+            yield Task(trial, tuple(stack[start : start + size]))
+
+
+def compute(task: Task, data: Dataset, on_step: OnStep = lambda case, step: None) -> Outcome:
+    """Design every round of the task's cases, then train them side by side."""
+    from ..learning.trainer import train  # torch is slow to load, and reading results needs none
+
+    first = task.cases[0]
+    settings = first.settings
+    uplink = np.zeros((len(task.cases), settings.rounds))
+    downlink = np.zeros((*uplink.shape, settings.devices))
+    weights = downlink_weights(data, settings.devices)
+    for indices in task.points():
+        case = task.cases[indices[0]]
+        pairs = [(task.cases[i].uplink, task.cases[i].downlink) for i in indices]
+        tell = partial(on_step, case)
+        found = paired_variances(case.settings, task.trial, pairs, weights, tell)
+        for index, variances in zip(indices, found, strict=True):
+            uplink[index], downlink[index] = variances.uplink, variances.downlink
+        del found, variances
+    run = train(
+        data,
+        rounds=settings.rounds,
+        devices=settings.devices,
+        learning_rate=settings.learning_rate,
+        regularization=settings.regularization,
+        seed=settings.seed,
+        trial=task.trial,
+        uplink_variance=uplink,
+        downlink_variance=downlink,
+        linearized=settings.linearized,
+        debias=[case.settings.debias for case in task.cases],
+        signal_power=settings.signal_power,
+        precision=settings.precision,
+        record_every=-(-settings.rounds // CURVE_POINTS) if first.curves else None,
+        observe=lambda t, _: t and on_step(first, "training"),
+    )
+    results = []
+    for index, case in enumerate(task.cases):
+        result: dict[str, Any] = {
+            "train_loss": float(run.train_loss[index]),
+            "test_accuracy": float(run.test_accuracy[index]),
+            **Variances(uplink[index], downlink[index]).summary(),
+        }
+        if case.curves:
+            result["recorded_rounds"] = run.recorded_rounds.tolist()
+            result["loss_curve"] = run.loss_curve[index].tolist()
+            result["accuracy_curve"] = run.accuracy_curve[index].tolist()
+            if case.error_free:
+                result |= _optimum(data, settings.regularization)
+        results.append(result)
+    versions = {name: version(name) for name in ("numpy", "scipy", "numba", "torch")}
+    versions |= {"vflcran": __version__, "python": platform.python_version()}
+    return Outcome(results, data.digest, versions)
+
+
+def _optimum(data: Dataset, regularization: float) -> dict[str, float]:
+    from ..theory import optimum
+
+    best = optimum(data, regularization)
+    return {"optimum_loss": float(best.loss), "optimum_certificate": float(best.certificate)}
