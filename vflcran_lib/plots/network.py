@@ -1,0 +1,76 @@
+"""The map of a network: devices, edge servers, stragglers and fronthaul bits."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Circle, Wedge
+
+from ..errors import InputError
+from ..radio import Network
+from .style import BLUE, GREY, RED, SKY
+
+_PETAL = 0.17  # radius of the largest petal, in radii of the disc
+
+
+def draw_network(
+    ax: Axes,
+    network: Network,
+    *,
+    stragglers: Sequence[int] | np.ndarray = (),
+    straggler_label: str = "Straggler",
+    bits: np.ndarray | None = None,
+    full_bits: float | None = None,
+    legend: bool = True,
+) -> None:
+    """Draw `network` from above.
+
+    Parameters
+    ----------
+    stragglers : the devices to ring, as indices or as a mask
+    bits : (servers, antennas); each antenna gets a petal whose area is its bits, and each server
+        its total as a number
+    full_bits : the bits of a full-size petal; give panels one value to make them comparable
+    legend : put a legend below the map; without it the artists keep their labels
+    """
+    radius = network.settings.radius_m
+    ax.add_patch(Circle((0, 0), radius, facecolor="#F4F4F4", edgecolor="#CCCCCC", zorder=0))
+    devices, servers = network.device_positions, network.server_positions
+    ax.scatter(*devices.T, s=12, color=GREY, label="Device", zorder=3)
+    size = 60 if bits is None else 16
+    ax.scatter(*servers.T, s=size, color=BLUE, marker="^", label="Edge server", zorder=4)
+    if len(stragglers):
+        ringed = devices[np.asarray(stragglers)]
+        ax.scatter(*ringed.T, s=90, fc="none", ec=RED, lw=1.5, label=straggler_label, zorder=5)
+    if bits is not None:
+        _draw_bits(ax, network, np.asarray(bits, float), full_bits)
+    reach = radius * (1.05 if bits is None else 1.05 + _PETAL)
+    ticks = [-radius, 0, radius]
+    ax.set(xlim=(-reach, reach), ylim=(-reach, reach), xticks=ticks, yticks=ticks, aspect="equal")
+    ax.set(xlabel="x (m)", ylabel="y (m)")
+    ax.grid(False)
+    if legend:
+        ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.16), ncols=2, columnspacing=1)
+
+
+def _draw_bits(ax: Axes, network: Network, bits: np.ndarray, full_bits: float | None) -> None:
+    settings = network.settings
+    shape = (settings.servers, settings.antennas)
+    if bits.shape != shape or not np.all(np.isfinite(bits) & (bits >= 0)):
+        raise InputError(f"bits must be finite, at least 0 and of shape {shape}")
+    radii = _PETAL * settings.radius_m * np.sqrt(bits / (full_bits or bits.max() or 1))
+    edges = 90 + np.linspace(0, 360, settings.antennas + 1)
+    label = "Bits per antenna (area)"
+    for (x, y), petals, total in zip(network.server_positions, radii, bits.sum(1), strict=True):
+        for size, start, stop in zip(petals, edges[:-1], edges[1:], strict=True):
+            ax.add_patch(Wedge((x, y), size, start, stop, fc=SKY, ec="white", lw=0.6, label=label))
+            label = ""
+        ax.annotate(
+            f"{total:.0f}",
+            (x, y),
+            xytext=(0, 4),
+            textcoords="offset points",
+            ha="center",
+            fontsize=8,
+            zorder=6,
+        )
