@@ -16,6 +16,8 @@ from .settings import Settings
 _FIELDS = [item.name for item in fields(Settings)]
 _CELL = re.compile(r'^# %%[^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.MULTILINE | re.DOTALL)
 
+FOLLOWED: dict[str, set[str]] = {}
+
 
 class Parameter(NamedTuple):
     """One line of a chapter's parameters cell."""
@@ -43,16 +45,27 @@ def declared(chapter: str) -> dict[str, Parameter]:
     return parameters
 
 
+def further_settings(chapter: str) -> dict[str, Parameter]:
+    """Return the settings that the chapter follows although its parameters cell omits them."""
+    own = declared(chapter)
+    return {
+        item.name: Parameter(item.default, item.metadata["meaning"])
+        for item in fields(Settings)
+        if item.name in FOLLOWED.get(chapter, ()) and item.name not in own
+    }
+
+
 def resolve(chapter: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Settings]:
     """Return the chapter's parameters after the changes `given`, and the Settings they make."""
     defaults = {name: parameter.default for name, parameter in declared(chapter).items()}
+    known = [*defaults, *further_settings(chapter)]
     for name in given:
-        if name not in defaults and (name in _FIELDS or not defaults):
+        if name not in known and (name in _FIELDS or not known):
             raise InputError(
                 f"{name} is no parameter of {chapter}; "
                 f"`vflcran run {chapter} --list` shows what can be changed"
             )
-    checks.known_names("parameter", given, defaults)
+    checks.known_names("parameter", given, known)
     values = {
         name: convert(name, value, defaults.get(name))
         for name, value in {**defaults, **given}.items()

@@ -1,0 +1,1 @@
+"""From a chapter's source to a page: jupytext, papermill, then Jupyter Book."""

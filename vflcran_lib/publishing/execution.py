@@ -1,0 +1,79 @@
+"""Run one chapter through papermill."""
+
+import logging
+import math
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import jupytext
+import papermill
+from jupyter_client.kernelspec import KernelSpec
+from jupyter_client.manager import AsyncKernelManager
+from nbformat import NotebookNode
+
+from .. import errors
+from ..paths import book_dir
+
+
+class _ThisPython(AsyncKernelManager):
+    """Starts the running interpreter, whatever kernels are registered on this machine."""
+
+    @property
+    def kernel_spec(self) -> KernelSpec:
+        launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
+        return KernelSpec(
+            argv=[*launch, "--HistoryManager.enabled=False", "--log-level=ERROR"],
+            language="python",
+            env={"MPLBACKEND": "module://matplotlib_inline.backend_inline"},
+        )
+
+
+def read_chapter(chapter: str) -> NotebookNode:
+    """Return the chapter as a notebook that has not been run."""
+    notebook = jupytext.read(book_dir() / f"{chapter}.py", fmt="py:percent")
+    notebook.metadata.pop("jupytext", None)
+    for index, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{index}"  # jupytext's are random
+    return notebook
+
+
+def execute(
+    chapter: str,
+    changes: Mapping[str, Any] | None = None,
+    *,
+    folder: Path | None = None,
+    progress: bool = False,
+) -> NotebookNode:
+    """Return the chapter, run in `folder` (by default the current one) with changed parameters."""
+    # `start` checks the names; papermill would warn about each setting that is no parameter.
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    try:
+        notebook = papermill.execute_notebook(
+            read_chapter(chapter),
+            None,
+            parameters={name: _json_safe(value) for name, value in (changes or {}).items()},
+            kernel_manager_class=_ThisPython,
+            cwd=folder,
+            progress_bar=progress and {"desc": chapter, "leave": False},
+            start_timeout=300,
+        )
+    except papermill.PapermillExecutionError as error:
+        if hasattr(errors, error.ename):
+            raise getattr(errors, error.ename)(error.evalue) from error
+        cause = f"{error.ename}: {error.evalue}"
+        raise errors.VflError(f"{chapter} failed in cell {error.exec_count}: {cause}") from error
+    except RuntimeError as error:  # nbclient's DeadKernelError, or a kernel that never started
+        raise errors.VflError(f"{chapter} stopped ({error}); it may be out of memory") from error
+    for part in (notebook, *notebook.cells):  # times and paths of this machine
+        part.metadata.pop("papermill", None)
+        part.metadata.pop("execution", None)
+    return notebook
+
+
+def _json_safe(value: Any) -> Any:
+    """Spell infinity as text, which `start` reads back; JSON has no such number."""
+    if isinstance(value, list):
+        return [_json_safe(item) for item in value]
+    return "inf" if value == math.inf else value
