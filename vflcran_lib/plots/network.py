@@ -35,13 +35,14 @@ def draw_network(
     """
     radius = network.settings.radius_m
     ax.add_patch(Circle((0, 0), radius, facecolor="#F4F4F4", edgecolor="#CCCCCC", zorder=0))
-    devices, servers = network.device_positions, network.server_positions
-    ax.scatter(*devices.T, s=12, color=GREY, label="Device", zorder=3)
+    x, y = network.device_positions.T
+    ax.scatter(x, y, s=12, color=GREY, label="Device", zorder=3)
+    server_x, server_y = network.server_positions.T
     size = 60 if bits is None else 16
-    ax.scatter(*servers.T, s=size, color=BLUE, marker="^", label="Edge server", zorder=4)
+    ax.scatter(server_x, server_y, s=size, color=BLUE, marker="^", label="Edge server", zorder=4)
     if len(stragglers):
-        ringed = devices[np.asarray(stragglers)]
-        ax.scatter(*ringed.T, s=90, fc="none", ec=RED, lw=1.5, label=straggler_label, zorder=5)
+        x, y = x[np.asarray(stragglers)], y[np.asarray(stragglers)]
+        ax.scatter(x, y, s=90, fc="none", ec=RED, lw=1.5, label=straggler_label, zorder=5)
     if bits is not None:
         _draw_bits(ax, network, np.asarray(bits, float), full_bits)
     reach = radius * (1.05 if bits is None else 1.05 + _PETAL)
