@@ -140,7 +140,7 @@ class Store:
                 f"{self.folder} holds results for {len(known)} versions of "
                 f"{case.settings.dataset}; sweep the one you want into a new store"
             )
-        return self._results.get((case.key, *known), {})
+        return self._results.get((case.key, min(known)), {})
 
     def prepare(self) -> None:
         """Make sure that entries can be written, and set damaged ones aside."""

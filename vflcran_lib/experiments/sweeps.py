@@ -60,7 +60,11 @@ class Plan:
             check_size(case.settings)
             data = dataset_for(case.settings)
             self.digests[case.data] = data.digest
-            self._shapes[case.data] = (*data.train_features.shape, data.classes)
+            self._shapes[case.data] = (
+                len(data.train_labels),
+                data.train_features.shape[1],
+                data.classes,
+            )
         missing: dict[int, list[Case]] = {}
         for key, case in cases.items():
             done = store.results(case, self.digests)

@@ -35,7 +35,7 @@ class Variances:
 
         The name without a suffix is the median, because uniform beamforming has heavy tails.
         """
-        summary = {}
+        summary: dict[str, float] = {}
         for link, values in (("uplink", self.uplink), ("downlink", self.downlink.mean(axis=1))):
             low, median, high = np.quantile(values, (0.1, 0.5, 0.9))
             statistics = {"": median, "_mean": values.mean(), "_p10": low, "_p90": high}
