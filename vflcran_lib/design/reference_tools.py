@@ -1,0 +1,85 @@
+"""What both reference solvers share: calling cvxpy, meeting the capacity exactly, and iterating."""
+
+import contextlib
+import math
+import warnings
+from collections.abc import Callable
+
+import cvxpy as cp
+import numpy as np
+from scipy.optimize import brentq
+
+from ..errors import SolverError
+from .problem import Problem, Solution
+from .starts import weakest_first
+
+# A beamformer and Q's diagonal, in the units of `Solution`.
+Point = tuple[np.ndarray, np.ndarray]
+
+TOLERANCE = 1e-4
+MAX_ITERATIONS = 100
+MAX_BITS = 256  # per antenna or group; more changes no digit of a variance, and q would underflow
+
+
+def minimize(step: str, objective: cp.Expression, constraints: list[cp.Constraint]) -> None:
+    """Solve a convex program, and leave the answer in its variables. `step` names it in errors."""
+    program = cp.Problem(cp.Minimize(objective), constraints)
+    with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
+        # Callers recompute objective and constraints, so an inaccurate answer does no harm.
+        warnings.filterwarnings("ignore", "Solution may be inaccurate")
+        program.solve(cp.CLARABEL, accept_unknown=True)
+    if program.value is None or not math.isfinite(program.value):
+        raise SolverError(
+            f"cvxpy could not solve {step} ({program.status or 'numerical failure'}); "
+            'use solver="fast"'
+        )
+
+
+def default_start(problem: Problem) -> np.ndarray:
+    """Return the uniform beamformer, unless it misses a device: no tangent leads out of a null."""
+    uniform = problem.uniform_beamformer
+    reach = np.abs(uniform @ problem.channels) / np.linalg.norm(problem.channels, axis=0)
+    return uniform if reach.min() > 1e-6 else weakest_first(problem.channels)
+
+
+def fit_capacity(
+    rate: Callable[[np.ndarray], float], quantization: np.ndarray, capacity: float, shares: int
+) -> np.ndarray:
+    """Return the multiple of `quantization` whose `rate` is `capacity`, spent in `shares` parts."""
+    if capacity == math.inf:
+        return np.zeros_like(quantization)
+
+    def excess(exponent: float) -> float:
+        return rate(quantization * 2**exponent) - min(capacity, MAX_BITS * shares)
+
+    direction = math.copysign(8, excess(0))
+    near = 0.0
+    while excess(near + direction) * direction > 0:
+        near += direction
+    return quantization * 2 ** brentq(excess, near, near + direction, xtol=1e-13)
+
+
+def descend(
+    objective: Callable[[np.ndarray, np.ndarray], float],
+    step: Callable[[np.ndarray, np.ndarray], Point],
+    point: Point,
+    iterations: int = MAX_ITERATIONS,
+) -> Solution:
+    """Repeat `step` until the objective falls by less than TOLERANCE of its value.
+
+    The paper stops when the variables stop moving. Here that test would never pass, because the
+    q of an unused uplink antenna grows without limit.
+    """
+    history = [objective(*point)]
+    if history[0] == math.inf:  # a uniform beamformer that misses a device, which no Q can mend
+        return Solution(*point, history)
+    for _ in range(iterations):
+        candidate = step(*point)
+        value = objective(*candidate)
+        converged = not value < history[-1] * (1 - TOLERANCE)
+        if value <= history[-1]:
+            point = candidate
+            history.append(value)
+        if converged:
+            return Solution(*point, history)
+    return Solution(*point, history, converged=False)
