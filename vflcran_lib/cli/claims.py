@@ -1,0 +1,59 @@
+"""`vflcran claims`: a verdict on each of the paper's claims."""
+
+import argparse
+import itertools
+import shutil
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ..experiments.claims import Finding
+
+_INDENT = 18
+
+
+def add_parser(subparsers: Any) -> None:
+    """Add the command."""
+    parser = subparsers.add_parser(
+        "claims",
+        help="judge the paper's claims on stored results",
+        description="Give each of the paper's claims a verdict by paired comparison over trials: "
+        "reproduced, partly, not reproduced or inconclusive. Nothing is simulated.",
+    )
+    add = parser.add_argument
+    add("--store", metavar="DIR", help="judge your last sweep of each figure (the book's results)")
+    add("--json", action="store_true", help="print a row per claim, with criterion and comparisons")
+    parser.set_defaults(handler=_handle)
+
+
+def _report(findings: "list[Finding]") -> str:
+    from ..experiments.claims import tally
+    from ..experiments.labels import count
+
+    width = min(max(shutil.get_terminal_size().columns, 60), 100)
+
+    def wrapped(head: str, text: str) -> str:
+        first = head.ljust(_INDENT)
+        return textwrap.fill(text, width, initial_indent=first, subsequent_indent=" " * _INDENT)
+
+    lines = []
+    for (source, settings), group in itertools.groupby(
+        findings, key=lambda finding: (finding.claim.source, finding.settings)
+    ):
+        lines.append(wrapped(source, f"[{settings}]"))
+        for finding in group:
+            statement = f"{finding.claim.statement} ({count(finding.trials, 'trial')})"
+            lines += [wrapped(f"  {finding.verdict}", statement), wrapped("", finding.evidence)]
+        lines.append("")
+    return "\n".join([*lines, f"{len(findings)} claims: {tally(findings)}."])
+
+
+def _handle(arguments: argparse.Namespace) -> None:
+    import pandas as pd
+
+    from ..experiments.claims import judge_store
+    from ..experiments.tables import to_json
+
+    findings = judge_store(arguments.store)
+    rows = pd.DataFrame(finding.row() for finding in findings)
+    print(to_json(rows) if arguments.json else _report(findings))

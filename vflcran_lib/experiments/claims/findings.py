@@ -1,0 +1,125 @@
+"""Apply the criteria to a table, a sweep or a whole store."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ...errors import InputError
+from ...paths import book_dir
+from ..figures import Grid
+from ..labels import describe, setting_label
+from ..paper import STUDIES
+from ..store import Store
+from ..tables import read_table
+from . import evidence
+from .catalogue import CLAIMS, Claim
+from .comparisons import FAILS, HOLDS, MIN_TRIALS, OPEN, VERDICTS, Part, verdict
+
+# The columns that a study's criteria compare along. Any other swept setting adds parts.
+_SERVERS = ("servers", "antennas", "placement")
+_COMPARED = {
+    "convergence": ("downlink_power_dbm",),
+    "capacity": ("capacity_mbps",),
+    "antennas": ("antennas",),
+    "massive_mimo": _SERVERS,
+    "massive_mimo_finite": (*_SERVERS, "capacity_mbps"),
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """What the results made under `settings` say about a claim."""
+
+    claim: Claim
+    parts: Sequence[Part]
+    settings: str
+
+    @property
+    def verdict(self) -> str:
+        """One of `VERDICTS`."""
+        return verdict(self.parts)
+
+    @property
+    def trials(self) -> int:
+        """The trials behind the thinnest comparison."""
+        return min((one.trials for part in self.parts for one in part.comparisons), default=0)
+
+    @property
+    def evidence(self) -> str:
+        """Where the claim holds, where it fails and where it is open, in a line."""
+        if not self.trials and self.verdict == VERDICTS[-1]:
+            return "The results lack the points or schemes that this claim is about."
+        if self.trials < MIN_TRIALS and self.verdict == VERDICTS[-1]:
+            return f"A verdict needs at least {MIN_TRIALS} trials."
+        labels = {
+            outcome: "; ".join(part.label for part in self.parts if part.outcome == outcome)
+            for outcome in (HOLDS, FAILS, OPEN)
+        }
+        return " ".join(f"{word.capitalize()}: {text}." for word, text in labels.items() if text)
+
+    def row(self) -> dict[str, Any]:
+        """Return the finding as plain values, with every comparison behind it."""
+        claim = self.claim
+        return {
+            "claim": claim.name,
+            "verdict": self.verdict,
+            "trials": self.trials,
+            "source": claim.source,
+            "statement": claim.statement,
+            "criterion": claim.criterion,
+            "evidence": self.evidence,
+            "settings": self.settings,
+            "comparisons": [
+                {"part": part.label, **vars(one)} for part in self.parts for one in part.comparisons
+            ],
+        }
+
+
+def judge(claim: Claim, table: pd.DataFrame, grid: Grid) -> Finding:
+    """Judge one claim about a figure on the `table` that sweeping `grid` gave."""
+    if table.empty:
+        return Finding(claim, [], "no results")
+    table = table.assign(**{n: v for n, v in vars(grid.settings).items() if n not in grid.varied})
+    others = [name for name in grid.varied if name not in _COMPARED[claim.study]]
+    parts = []
+    for values, rows in table.groupby(others, dropna=False) if others else [((), table)]:
+        place = list(map(setting_label, others, values))
+        parts += [Part(", ".join([*place, p.label]), p.comparisons) for p in claim.test(rows)]
+    return Finding(claim, parts, describe(grid))
+
+
+def judge_sweep(study: str, table: pd.DataFrame, grid: Grid) -> list[Finding]:
+    """Judge all claims about `study`, such as "capacity", on a sweep with any settings."""
+    return [judge(claim, table, grid) for claim in CLAIMS if claim.study == study]
+
+
+def judge_store(folder: str | Path | None = None) -> list[Finding]:
+    """Judge every claim on the book's results, or on the last sweep of each figure in `folder`.
+
+    No sweep bears on the lemma, the theorem or the algorithms. They are always judged on the
+    book's own evidence, and their `settings` say so.
+    """
+    store = Store(book_dir() / "results" if folder is None else folder)
+    if folder is not None and not (store.folder and store.folder.is_dir()):
+        raise InputError(f"there is no store at {folder}; `vflcran sweep --store` makes one")
+    findings = []
+    for study in _COMPARED:
+        # `vflcran sweep massive_mimo` covers finite capacities under the figure's own name.
+        own = store.last_grid(study) or store.last_grid(study.removesuffix("_finite"))
+        grid = STUDIES[study] if folder is None or own is None else own
+        findings += judge_sweep(study, read_table(grid, store), grid)
+    for claim in CLAIMS[len(findings) :]:
+        table, settings = evidence.load(claim.study)
+        parts = [] if table.empty else list(claim.test(table))
+        findings.append(Finding(claim, parts, f"the book's own evidence: {settings}"))
+    return findings
+
+
+def tally(findings: Iterable[Finding]) -> str:
+    """Return how many claims got each verdict, as "9 reproduced, 3 partly, ..."."""
+    counts = Counter(finding.verdict for finding in findings)
+    return ", ".join(f"{counts[name]} {name}" for name in VERDICTS)

@@ -1,0 +1,38 @@
+"""Settings in words, so that no figure or verdict travels without them."""
+
+from typing import Any
+
+from ..settings import Settings
+from .figures import Grid
+
+_SHORT = {
+    "devices": "K = {}",
+    "servers": "N = {}",
+    "antennas": "M = {}",
+    "capacity_mbps": "C = {} Mbps",
+    "downlink_power_dbm": "downlink {} dBm",
+    "rounds": "{} rounds",
+    "dataset": "{} data",
+    "train_size": "L = {}",
+}
+
+
+def setting_label(name: str, value: Any) -> str:
+    """Return one setting in the paper's symbols, or else by its name."""
+    text = f"{value:g}".replace("inf", "∞") if isinstance(value, float) else str(value)
+    return _SHORT.get(name, name + " = {}").format(text)
+
+
+def describe(grid: Grid) -> str:
+    """Return the main settings that `grid` holds fixed, and all others that are not defaults."""
+    defaults = vars(Settings())
+    fixed = {n: v for n, v in vars(grid.settings).items() if n not in (*grid.varied, "trials")}
+    shown = [name for name in _SHORT if fixed.get(name) is not None]
+    shown += [name for name in fixed if name not in _SHORT and fixed[name] != defaults[name]]
+    total = [f"{grid.total_antennas} antennas in all"] if grid.total_antennas else []
+    return ", ".join(total + [setting_label(name, fixed[name]) for name in shown])
+
+
+def count(number: int, noun: str) -> str:
+    """Return "1 trial" or "5 trials"."""
+    return f"{number} {noun}{'s' * (number != 1)}"
