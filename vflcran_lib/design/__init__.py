@@ -1,0 +1,21 @@
+"""Beamformers and quantisation levels for both links, under the paper's four schemes."""
+
+from .links import (
+    DownlinkDesign,
+    UplinkDesign,
+    design_downlink,
+    design_uplink,
+    downlink_designs,
+    uplink_designs,
+)
+from .problem import SCHEMES
+
+__all__ = [
+    "SCHEMES",
+    "DownlinkDesign",
+    "UplinkDesign",
+    "design_downlink",
+    "design_uplink",
+    "downlink_designs",
+    "uplink_designs",
+]

@@ -1,0 +1,113 @@
+"""The fast downlink solver for the paper's (39), which moves u and Q together.
+
+Write the noise as σ_z² (‖u‖² + tr Q) / P, which is what it equals at full power. The objective is
+then the same for (cu, c²Q) as for (u, Q), so the power constraint only sets the scale. For a fixed
+direction of u the best Q has a closed form, which leaves an unconstrained problem in u.
+"""
+
+from collections.abc import Collection
+
+import numpy as np
+
+from .kernels.downlink_quantization import allocate
+from .kernels.search import Landscape, minimize
+from .problem import Problem, Solution
+from .starts import best, start_fields
+
+_MAX_NATS_PER_GROUP = 200.0  # more changes no digit of a noise variance, and 2^C would overflow
+_TOLERANCE = 1e-5
+# How many starts survive each leg of the search, and its iterations.
+_SEARCH = ((3, 15), (1, 30))
+_MAX_ITERATIONS = 500
+
+
+def _nats(problem: Problem) -> float:
+    groups = len(problem.channels) // problem.group
+    return min(problem.capacity * np.log(2), _MAX_NATS_PER_GROUP * groups)
+
+
+def objective(problem: Problem, beamformer: np.ndarray, quantization: np.ndarray) -> float:
+    """Return the weighted mean of the σ²_DL,k, which is infinite if u misses a device."""
+    gains = np.abs(beamformer.conj() @ problem.channels) ** 2
+    noises = 1 + quantization @ np.abs(problem.channels) ** 2
+    return float(problem.weights @ (noises / gains)) / 2 if gains.all() else np.inf
+
+
+def quantization_step(
+    problem: Problem, direction: np.ndarray, *, uniform: bool = False
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the best u along `direction` and its Q, which `uniform` restricts to λI."""
+    direction = direction / np.linalg.norm(direction)
+    if problem.capacity == np.inf:
+        return direction, np.zeros(len(direction))
+    gains = np.maximum(np.abs(direction.conj() @ problem.channels) ** 2, 1e-100)
+    prices = (1 + np.abs(problem.channels) ** 2) @ (problem.weights / gains)
+    powers = np.abs(direction) ** 2 + 1e-30  # keeps Q positive on an unused antenna
+    quantization, _ = allocate(powers, prices, _nats(problem), problem.group, uniform)
+    total = 1 + quantization.sum()
+    return direction / np.sqrt(total), quantization / total
+
+
+def _quantization_matters(problem: Problem) -> bool:
+    """Tell whether Q can move a noise variance by more than rounding does."""
+    groups = len(problem.channels) // problem.group
+    return problem.capacity / groups < np.log2(1e12 * (1 + np.linalg.norm(problem.channels) ** 2))
+
+
+def _best_antenna(problem: Problem) -> np.ndarray:
+    """Return the best one-antenna direction. With power to spare, no direction beats it.
+
+    By Cauchy-Schwarz, h_kᴴQh_k / |h_kᴴu|² ≥ 1 / uᴴQ⁻¹u, and one antenna alone attains that.
+    """
+    thermal = (1 / np.maximum(np.abs(problem.channels) ** 2, 1e-100)) @ problem.weights
+    return (np.arange(len(thermal)) == thermal.argmin()).astype(complex)
+
+
+def _search(problem: Problem, starts: np.ndarray, uniform: bool) -> Solution:
+    """Race `starts` by L-BFGS, and run the winner to convergence."""
+    real, imag = problem.channels.T.real.copy(), problem.channels.T.imag.copy()
+    nats = _nats(problem) if _quantization_matters(problem) else np.inf
+    rooted = bool(nats < np.inf and not uniform)
+    landscape = Landscape(real, imag, problem.weights, 0, nats, problem.group, uniform, rooted)
+    if rooted:
+        starts = starts / np.sqrt(np.abs(starts) + 1e-300)
+    field = list(np.hstack([starts.real, starts.imag]))
+    for survivors, iterations in _SEARCH:
+        values = [minimize(landscape, x, iterations, _TOLERANCE)[-1] for x in field]
+        field = [field[i] for i in np.argsort(values, kind="stable")[:survivors]]
+    history = np.exp(minimize(landscape, field[0], _MAX_ITERATIONS, _TOLERANCE / 100)) / 2
+    real, imag = field[0].reshape(2, -1)
+    direction = (real + 1j * imag) * (np.hypot(real, imag) if rooted else 1)
+    design = quantization_step(problem, direction, uniform=uniform)
+    value = objective(problem, *design)
+    return Solution(*design, [*history[history > value], value], len(history) <= _MAX_ITERATIONS)
+
+
+def solve(
+    problem: Problem, schemes: Collection[str], restarts: int = 1, seed: int = 0
+) -> dict[str, Solution]:
+    """Return at least the designs named in `schemes`. The joint one needs all the baselines."""
+    ones = problem.uniform_beamformer
+
+    def along(direction: np.ndarray, uniform: bool) -> Solution:
+        design = quantization_step(problem, direction, uniform=uniform)
+        return Solution(*design, [objective(problem, *design)])
+
+    def searches(uniform: bool, *extra: np.ndarray) -> list[Solution]:
+        fields = start_fields(problem.channels, restarts, seed, *extra)
+        return [_search(problem, starts, uniform) for starts in fields]
+
+    found = {"baseline1": along(ones, uniform=True), "baseline3": along(ones, uniform=False)}
+    if "joint" in schemes or "baseline2" in schemes:
+        uniform_searches = searches(True)
+        found["baseline2"] = best(*uniform_searches, found["baseline1"])
+    if "joint" in schemes:
+        rivals = [along(found["baseline2"].beamformer, uniform=False), *found.values()]
+        if _quantization_matters(problem):
+            single, dense = _best_antenna(problem), uniform_searches[0].beamformer
+            near_single = single + 0.03 * dense / np.linalg.norm(dense)
+            rivals = [*searches(False, dense, near_single), along(single, uniform=False), *rivals]
+        else:  # Baseline 2 has already searched the same objective
+            rivals.insert(0, found["baseline2"])
+        found["joint"] = best(*rivals)
+    return found

@@ -1,0 +1,245 @@
+"""The public design functions. Every figure they return is recomputed from the design itself."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import radio
+from ..errors import InputError, SolverError
+from .problem import SCHEMES, Solution
+from .request import Request, Scheme, scheme_name
+
+_SLACK = 1e-9  # relative; what rounding may add to a design that sits on a constraint
+
+
+@dataclass(frozen=True)
+class UplinkDesign:
+    """A feasible uplink design.
+
+    Attributes
+    ----------
+    beamformer : complex (servers, antennas), m; the built-in schemes give it unit norm
+    quantization : (servers, antennas), Q's diagonal in watts; 0 at infinite capacity
+    noise_variance : σ²_UL, the paper's (11)
+    rate : fronthaul bits per complex sample
+    history : σ²_UL at the start of the alternation and after each iteration
+    converged : False if the solver stopped at its limit of iterations
+    """
+
+    beamformer: np.ndarray
+    quantization: np.ndarray
+    noise_variance: float
+    rate: float
+    history: np.ndarray
+    converged: bool
+
+
+@dataclass(frozen=True)
+class DownlinkDesign:
+    """A feasible downlink design.
+
+    Attributes
+    ----------
+    beamformer : complex (servers, antennas), u in √watts
+    quantization : (servers, antennas), Q's diagonal in watts; 0 at infinite capacity
+    noise_variance : (devices,), σ²_DL,k, the paper's (17)
+    rate : fronthaul bits per complex sample
+    history : the weighted mean of `noise_variance` per iteration
+    converged : False if the solver stopped at its limit of iterations
+    """
+
+    beamformer: np.ndarray
+    quantization: np.ndarray
+    noise_variance: np.ndarray
+    rate: float
+    history: np.ndarray
+    converged: bool
+
+
+def _rate(request: Request, beamformer: np.ndarray, quantization: np.ndarray) -> float:
+    if request.link == "downlink":
+        return radio.downlink_rate(beamformer, quantization, fronthaul=request.fronthaul)
+    if not quantization.all():
+        return np.inf
+    return radio.uplink_rate(
+        request.channels,
+        quantization,
+        power=request.power,
+        noise=request.noise,
+        fronthaul=request.fronthaul,
+    )
+
+
+def _physical(request: Request, solution: Solution) -> tuple[np.ndarray, np.ndarray, float]:
+    """Convert a solver's answer, and coarsen Q if rounding left its rate above the capacity."""
+    shape = request.channels.shape[:2]
+    beamformer, quantization = (
+        solution.beamformer.reshape(shape),
+        solution.quantization.reshape(shape),
+    )
+    rate = np.nan
+    for _ in range(30):
+        if request.link == "uplink":
+            design = beamformer / np.linalg.norm(beamformer), quantization * request.noise
+        else:
+            spent = np.linalg.norm(beamformer) ** 2 + quantization.sum()
+            scale = request.power / max(spent * (1 + 1e-14), 1)
+            design = beamformer * np.sqrt(scale), quantization * scale
+        rate = _rate(request, *design)
+        if not rate > request.capacity:
+            break
+        quantization = quantization * (1 + 1e-12 + min(rate - request.capacity, 1) / min(rate, 1))
+    return *design, rate
+
+
+def _refuse_infeasible(
+    request: Request, scheme: Scheme, beamformer: np.ndarray, quantization: np.ndarray
+) -> None:
+    """Check all but the capacity. The fault is the user's if the scheme is theirs."""
+    spent = np.linalg.norm(beamformer) ** 2 + quantization.sum()
+    if not (np.isfinite(beamformer).all() and (quantization >= 0).all()):
+        _refuse(request, scheme, "has a beamformer that is not finite or a negative or NaN Q")
+    if request.link == "downlink" and spent > request.power * (1 + _SLACK):
+        _refuse(request, scheme, f"sends {spent:.10g} W, above the power of {request.power:.10g} W")
+    if np.isinf(quantization[beamformer != 0]).any():
+        _refuse(request, scheme, "listens to an antenna whose quantisation noise is infinite")
+    reached = np.abs(radio.effective_channels(request.channels, beamformer)) ** 2 > 0
+    if not reached.all():
+        _refuse(request, scheme, f"has a beamformer that does not reach device {reached.argmin()}")
+
+
+def _refuse(request: Request, scheme: Scheme, fault: str) -> None:
+    message = f"the {request.link} design of scheme {scheme_name(scheme)} {fault}"
+    if callable(scheme):
+        raise InputError(f"{message}; return a feasible design")
+    raise SolverError(f"{message}; try other channels, another scheme or the other solver")
+
+
+def _designs(
+    request: Request, schemes: Sequence[Scheme], solver: str, restarts: int, seed: int
+) -> dict[Scheme, Any]:
+    solutions = request.solve(schemes, solver, restarts, seed)
+    designs: dict[Scheme, Any] = {}
+    for scheme in schemes:
+        if callable(scheme):
+            beamformer, quantization = request.ask(scheme)
+            _refuse_infeasible(request, scheme, beamformer, quantization)
+            rate, earlier, converged = _rate(request, beamformer, quantization), [], True
+        else:
+            solution = solutions[scheme]
+            beamformer, quantization, rate = _physical(request, solution)
+            _refuse_infeasible(request, scheme, beamformer, quantization)
+            earlier, converged = solution.history[:-1], solution.converged
+        if not rate <= request.capacity * (1 + _SLACK):
+            fault = f"needs {rate:.10g} bits, above the capacity of {request.capacity:.10g} bits"
+            _refuse(request, scheme, fault)
+        design = beamformer, quantization
+        if request.link == "uplink":
+            value = radio.uplink_noise_variance(
+                request.channels, *design, power=request.power, noise=request.noise
+            )
+            designs[scheme] = UplinkDesign(
+                *design, value, rate, _history(earlier, value), converged
+            )
+        else:
+            each = radio.downlink_noise_variance(request.channels, *design, noise=request.noise)
+            history = _history(earlier, float(request.problem.weights @ each))
+            designs[scheme] = DownlinkDesign(*design, each, rate, history, converged)
+    return designs
+
+
+def _history(earlier: list[float], last: float) -> np.ndarray:
+    return np.array([*earlier, last])
+
+
+def uplink_designs(
+    channels: ArrayLike,
+    *,
+    power: float,
+    noise: float,
+    capacity: float,
+    schemes: Sequence[Scheme] = SCHEMES,
+    solver: str = "fast",
+    fronthaul: str = "joint",
+    restarts: int = 1,
+    seed: int = 0,
+) -> dict[Scheme, UplinkDesign]:
+    """Return `design_uplink` for several schemes, for little more than the joint design costs."""
+    request = Request.checked("uplink", channels, power, noise, capacity, fronthaul)
+    return _designs(request, schemes, solver, restarts, seed)
+
+
+def downlink_designs(
+    channels: ArrayLike,
+    *,
+    power: float,
+    noise: float,
+    capacity: float,
+    weights: ArrayLike | None = None,
+    schemes: Sequence[Scheme] = SCHEMES,
+    solver: str = "fast",
+    fronthaul: str = "joint",
+    restarts: int = 1,
+    seed: int = 0,
+) -> dict[Scheme, DownlinkDesign]:
+    """Return `design_downlink` for several schemes, for little more than the joint design costs."""
+    request = Request.checked("downlink", channels, power, noise, capacity, fronthaul, weights)
+    return _designs(request, schemes, solver, restarts, seed)
+
+
+def design_uplink(
+    channels: ArrayLike,
+    *,
+    power: float,
+    noise: float,
+    capacity: float,
+    scheme: Scheme = "joint",
+    solver: str = "fast",
+    fronthaul: str = "joint",
+    restarts: int = 1,
+    seed: int = 0,
+) -> UplinkDesign:
+    """Minimise σ²_UL over the receive beamformer and the quantisation noise: the paper's (31).
+
+    Parameters
+    ----------
+    channels : complex (servers, antennas, devices)
+    power, noise : watts, the limit of each device and the noise at each antenna
+    capacity : bits per complex sample over all fronthaul links, or inf
+    scheme : "joint", "baseline1", "baseline2", "baseline3", or a function
+        Baseline 1 keeps both the beamformer and Q uniform, Baseline 2 only Q, Baseline 3 only the
+        beamformer. A function ``f(channels, *, power, noise, capacity)`` returns
+        ``(beamformer, quantization)``, and is refused if that breaks a constraint. It also gets
+        `fronthaul` and `weights` if it names them.
+    solver : "fast", or "cvxpy" for the paper's algorithm
+    fronthaul : "joint" for the paper's rate, or "per_server" for the sum of the servers' rates
+    restarts, seed : int
+        Keep the best of the default search and `restarts` - 1 more from random starts.
+    """
+    request = Request.checked("uplink", channels, power, noise, capacity, fronthaul)
+    return _designs(request, [scheme], solver, restarts, seed)[scheme]
+
+
+def design_downlink(
+    channels: ArrayLike,
+    *,
+    power: float,
+    noise: float,
+    capacity: float,
+    weights: ArrayLike | None = None,
+    scheme: Scheme = "joint",
+    solver: str = "fast",
+    fronthaul: str = "joint",
+    restarts: int = 1,
+    seed: int = 0,
+) -> DownlinkDesign:
+    """Minimise Σ_k Φ2,k σ²_DL,k over the transmit beamformer and Q: the paper's (39).
+
+    `power` limits ‖u‖² + tr Q over all servers. `weights` are the Φ2,k, one per device, and equal
+    by default; only their ratios matter. The other arguments are those of `design_uplink`.
+    """
+    request = Request.checked("downlink", channels, power, noise, capacity, fronthaul, weights)
+    return _designs(request, [scheme], solver, restarts, seed)[scheme]

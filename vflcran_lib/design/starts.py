@@ -1,0 +1,45 @@
+"""Where the solvers start, and which of their answers wins."""
+
+from functools import cache
+
+import numpy as np
+
+from ..radio.network import complex_normal
+from ..streams import stream
+from .kernels.search import serve_in_turn
+from .problem import Solution
+
+_FIXED_STARTS = 5
+
+
+def _weakest_first(channels: np.ndarray) -> np.ndarray:
+    """Return a direction built device by device, from the weakest on, that reaches all of them."""
+    order = np.argsort(np.linalg.norm(channels, axis=0), kind="stable")
+    real, imag = serve_in_turn(channels.T.real.copy(), channels.T.imag.copy(), order).reshape(2, -1)
+    return real + 1j * imag
+
+
+def restart_directions(size: int, restarts: int, seed: int) -> np.ndarray:
+    """Return the random directions that `restarts` adds to the default start, one per row."""
+    if restarts == 1:
+        return np.empty((0, size), complex)
+    return complex_normal(stream(seed, 0, "restarts"), (restarts - 1, size))
+
+
+@cache
+def _fixed_directions(size: int) -> np.ndarray:
+    return complex_normal(stream(0, 0, "default starts"), (_FIXED_STARTS, size))
+
+
+def start_fields(
+    channels: np.ndarray, restarts: int, seed: int, *extra: np.ndarray
+) -> list[np.ndarray]:
+    """Return the starts of each search: the default's field, which no seed changes, then singles."""
+    size = len(channels)
+    default = np.vstack([_weakest_first(channels), *extra, _fixed_directions(size)])
+    return [default, *restart_directions(size, restarts, seed)[:, None]]
+
+
+def best(*solutions: Solution) -> Solution:
+    """Return the solution with the lowest objective; the first, if several tie."""
+    return min(solutions, key=lambda solution: solution.history[-1])
