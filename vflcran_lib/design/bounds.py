@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from ..errors import InputError
 from ..radio import uplink_antenna_bits
-from .problem import Problem
+from .request import Request
 
 RELATIVE_GAP = 1e-7
 NOISE_SHARES = (1 / 256, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 1)  # τ in `uplink_bound`
@@ -80,7 +80,7 @@ def uplink_relaxation(
     `quantization` is Q's diagonal in watts, a number or (servers, antennas). At its default, 0,
     the result bounds the joint problem (31) at every capacity.
     """
-    problem = Problem.from_physical(channels, power=power, noise=noise, capacity=math.inf)
+    problem = Request.checked("uplink", channels, power, noise, math.inf).problem
     levels = np.asarray(quantization, float)
     if levels.shape not in ((), np.shape(channels)[:2]) or not np.all(levels >= 0):
         raise InputError(
@@ -102,9 +102,7 @@ def uplink_bound(
     linear program the second. The costs come from det(I + A) ≥ 1 + tr A for τ = 0, and otherwise
     from rate ≥ Σ_i log2(1 + c_i / q_i), with c_i the Cholesky pivots of HHᴴ + I.
     """
-    problem = Problem.from_physical(
-        channels, power=power, noise=noise, capacity=capacity, fronthaul=fronthaul
-    )
+    problem = Request.checked("uplink", channels, power, noise, capacity, fronthaul).problem
     stacked, capacity = problem.channels, problem.capacity
     relaxed = uplink_relaxation(channels, power=power, noise=noise)
     if capacity == math.inf:
@@ -141,8 +139,6 @@ def downlink_bound(
     With Γ = 2^C - 1, the capacity implies uuᴴ ⪯ ΓQ. So quantisation adds at least 1 / 2Γ to every
     device's variance, and leaves u at most the share Γ / (1 + Γ) of the power.
     """
-    problem = Problem.from_physical(
-        channels, power=power, noise=noise, capacity=capacity, weights=weights
-    )
+    problem = Request.checked("downlink", channels, power, noise, capacity, weights=weights).problem
     relaxed = _relaxation(problem.channels, problem.weights, exponent=0.5)
     return relaxed + float(_distortion(problem.capacity)) * (relaxed + 0.5)

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.optimize import brentq
 
 from ..errors import SolverError
+from ..radio.network import complex_normal
+from ..streams import stream
 from .problem import Problem, Solution
-from .starts import weakest_first
 
 # A beamformer and Q's diagonal, in the units of `Solution`.
 Point = tuple[np.ndarray, np.ndarray]
@@ -39,7 +40,9 @@ def default_start(problem: Problem) -> np.ndarray:
     """Return the uniform beamformer, unless it misses a device: no tangent leads out of a null."""
     uniform = problem.uniform_beamformer
     reach = np.abs(uniform @ problem.channels) / np.linalg.norm(problem.channels, axis=0)
-    return uniform if reach.min() > 1e-6 else weakest_first(problem.channels)
+    if reach.min() > 1e-6:
+        return uniform
+    return complex_normal(stream(0, 0, "reference start"), uniform.shape)
 
 
 def fit_capacity(
