@@ -1,7 +1,24 @@
 """Theorem 1 in numbers: its constants, the optimum, the bounds and the gaps that they bound."""
 
 from .assumptions import Constants, constants
+from .floors import floor_table, predict_floor, simulated_floors
+from .gradient_error import phi, uplink_error
 from .optima import Optimum, optimum, smoothed_optimum
 from .smoothing import smoothed_softmax
+from .trajectory import Trajectory, track
 
-__all__ = ["Constants", "Optimum", "constants", "optimum", "smoothed_optimum", "smoothed_softmax"]
+__all__ = [
+    "Constants",
+    "Optimum",
+    "Trajectory",
+    "constants",
+    "floor_table",
+    "optimum",
+    "phi",
+    "predict_floor",
+    "simulated_floors",
+    "smoothed_optimum",
+    "smoothed_softmax",
+    "track",
+    "uplink_error",
+]

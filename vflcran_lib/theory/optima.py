@@ -42,21 +42,22 @@ def _minimize(
     objective: Callable[[np.ndarray], tuple[float, np.ndarray]],
     data: Dataset,
     alpha: float,
+    start: np.ndarray,
     tolerance: float,
 ) -> Optimum:
     """Run L-BFGS until the certificate meets `tolerance`, or rounding stops the progress."""
     features = data.train_features
-    shape = (features.shape[1], data.classes)
+    shape = start.shape
     # Coordinates in which the Hessian is near the identity cut the iterations severalfold.
     some = features[:: max(1, len(features) // _PRECONDITIONER_SAMPLES)]
     hessian = gram(some) / (2 * data.classes * len(some))
     hessian[np.diag_indices(shape[0])] += alpha + 1e-10 * hessian.diagonal()
     solve = partial(solve_triangular, cholesky(hessian), check_finite=False)
-    best = Optimum(np.zeros(shape), np.inf, np.inf)
+    best = Optimum(start, np.inf, np.inf)
 
     def whitened(point: np.ndarray) -> tuple[float, np.ndarray]:
         nonlocal best
-        weights = solve(point.reshape(shape))
+        weights = start + solve(point.reshape(shape))
         value, gradient = objective(weights)
         certificate = float(np.sum(gradient**2)) / (2 * alpha)
         if certificate < best.certificate:
@@ -81,17 +82,24 @@ def _minimize(
 def optimum(data: Dataset, regularization: float) -> Optimum:
     """Return w* and F* = F(w*). The certificate says how exact they are: usually 1e-14."""
     alpha = strong_convexity(regularization)
-    features, labels = data.train_features, data.train_labels
-    return _minimize(
-        lambda weights: loss_and_gradient(weights, features, labels, alpha / 2), data, alpha, 1e-14
+    objective = partial(
+        loss_and_gradient,
+        features=data.train_features,
+        labels=data.train_labels,
+        regularization=alpha / 2,
     )
+    start = np.zeros((data.train_features.shape[1], data.classes))
+    return _minimize(objective, data, alpha, start, 1e-14)
 
 
-def smoothed_optimum(data: Dataset, regularization: float, uplink_variance: float) -> Optimum:
+def smoothed_optimum(
+    data: Dataset, regularization: float, uplink_variance: float, *, best: Optimum | None = None
+) -> Optimum:
     """Return the minimiser of F_σ, the mean of the loss when noise is added to the scores.
 
     The noisy gradient is an unbiased estimate of ∇F_σ, so this is where noisy training goes.
-    `loss` and `certificate` refer to F_σ.
+    `loss` and `certificate` refer to F_σ. The search starts at `best`, the result of `optimum`,
+    and ends when the certificate has fallen to 1e-5 of its value there.
     """
     alpha = strong_convexity(regularization)
     features = np.asarray(data.train_features, float)
@@ -104,4 +112,6 @@ def smoothed_optimum(data: Dataset, regularization: float, uplink_variance: floa
         gradient = ((mean.probabilities - targets).T @ features).T / len(features)
         return float(fit + alpha / 2 * np.sum(weights**2)), gradient + alpha * weights
 
-    return _minimize(objective, data, alpha, 1e-9)
+    start = (best or optimum(data, regularization)).weights
+    at_start = np.sum(objective(start)[1] ** 2) / (2 * alpha)
+    return _minimize(objective, data, alpha, start, max(1e-5 * at_start, 1e-11))
