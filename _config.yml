@@ -8,6 +8,9 @@ execute:
   execute_notebooks: "off" # papermill has run the chapters
   stderr_output: warn
 
+parse:
+  myst_enable_extensions: [colon_fence, deflist, dollarmath, linkify, substitution]
+
 bibtex_bibfiles: [book/references.bib]
 
 html:
@@ -15,13 +18,23 @@ html:
 
 sphinx:
   recursive_update: true
-  extra_extensions:
-    - sphinx.ext.autodoc
-    - sphinx.ext.mathjax
-    - sphinx.ext.napoleon
-    - sphinx-mathjax-offline
-    - vflcran_lib.publishing.extension
   config:
+    # The whole list, to leave out Jupyter Book's sphinx_thebe, whose script fails on every page.
+    extensions:
+      - sphinx_togglebutton
+      - sphinx_copybutton
+      - myst_nb
+      - jupyter_book
+      - sphinx_external_toc
+      - sphinx_multitoc_numbering
+      - sphinx_design
+      - sphinx_book_theme
+      - sphinxcontrib.bibtex
+      - sphinx.ext.autodoc
+      - sphinx.ext.mathjax
+      - sphinx.ext.napoleon
+      - sphinx-mathjax-offline
+      - vflcran_lib.publishing.extension
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_default_style: unsrt

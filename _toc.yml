@@ -1,31 +1,38 @@
+# Numbered chapters give equations such as (4.2), which cannot be taken for the paper's (42).
 format: jb-book
 root: book/intro
 parts:
   - caption: The system
+    numbered: 1
     chapters:
       - file: book/notation
       - file: book/vertical_fl
       - file: book/cloud_ran
   - caption: Convergence
+    numbered: 1
     chapters:
       - file: book/theorem1
       - file: book/bias
   - caption: Design
+    numbered: 1
     chapters:
       - file: book/uplink
       - file: book/downlink
   - caption: The paper's figures
+    numbered: 1
     chapters:
       - file: book/convergence
       - file: book/capacity
       - file: book/antennas
       - file: book/massive_mimo
   - caption: What holds
+    numbered: 1
     chapters:
       - file: book/sensitivity
       - file: book/claims
       - file: book/errata
   - caption: Use it
+    numbered: 1
     chapters:
       - file: book/rerun
       - file: book/your_scheme

@@ -24,7 +24,7 @@ class _ThisPython(AsyncKernelManager):
     def kernel_spec(self) -> KernelSpec:
         launch = [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"]
         return KernelSpec(
-            argv=[*launch, "--HistoryManager.enabled=False", "--log-level=ERROR"],
+            argv=[*launch, "--HistoryManager.enabled=False", "--log-level=CRITICAL"],
             language="python",
             env={"MPLBACKEND": "module://matplotlib_inline.backend_inline"},
         )

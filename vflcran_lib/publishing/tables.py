@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 from .. import __version__, checks
 from ..parameters import chapter_names, declared
-from ..settings import Settings
+from ..settings import MAX_ANTENNAS, Settings
 
 _PACKAGES = {
     "numpy": "arrays and random streams",
@@ -45,6 +45,27 @@ def _settings() -> str:
     return _table(("Setting", "Meaning", "Default", "Allowed"), rows)
 
 
+def _limits() -> str:
+    from ..experiments import figures, sweeps, variances
+    from ..learning import trainer
+    from ..learning.data import limits
+
+    rows = {
+        "`servers` × `antennas`": MAX_ANTENNAS,
+        "`rounds` × `devices`": variances.MAX_DEVICE_ROUNDS,
+        "runs × classes × features, in one call of `train`": (trainer.MAX_STACKED_WEIGHTS),
+        "points of a grid": figures.MAX_POINTS,
+        "points × schemes × trials of a sweep": sweeps.MAX_RUNS,
+        "workers of a sweep": sweeps.MAX_WORKERS,
+        "samples of a data set": limits.MAX_SAMPLES,
+        "features": limits.MAX_FEATURES,
+        "samples × features": limits.MAX_VALUES,
+        "classes": limits.MAX_CLASSES,
+        "bytes of a CSV table": limits.MAX_TABLE_BYTES,
+    }
+    return _table(("Quantity", "At most"), ((what, f"{most:,}") for what, most in rows.items()))
+
+
 def _parameters() -> str:
     sections = []
     for chapter in chapter_names():
@@ -64,4 +85,9 @@ def _versions() -> str:
     return _table(("Package", "Version", "Used for"), rows)
 
 
-TABLES = {"settings": _settings, "parameters": _parameters, "versions": _versions}
+TABLES = {
+    "settings": _settings,
+    "limits": _limits,
+    "parameters": _parameters,
+    "versions": _versions,
+}

@@ -1,0 +1,147 @@
+"""`vflcran run`, papermill and nbval on a toy chapter, in a copy of the package."""
+
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nbformat
+import pytest
+
+ROOT = Path(__file__).resolve().parents[2]
+HOSTILE = "<script>window.ran=1</script> *bold* $x$ é"
+
+
+class Project:
+    """Runs Python on the copy, from a folder with an awkward name and in an ASCII locale."""
+
+    def __init__(self, folder):
+        self.root, self.work = folder / "a project", folder / "a {folder}"
+        shutil.copytree(ROOT / "vflcran_lib", self.root / "vflcran_lib")
+        (self.root / "book").mkdir()
+        for name in ("_config.yml", "book/references.bib"):
+            shutil.copy(ROOT / name, self.root / name)
+        shutil.copy(Path(__file__).with_name("toy_chapter.txt"), self.root / "book/toy.py")
+        (self.root / "book/other.md").write_text("# The other page\n")
+        self.work.mkdir()
+        self.environment = os.environ | {"PYTHONPATH": str(self.root), "LC_ALL": "C"}
+        self.environment |= {"PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+
+    def start(self, *arguments, **variables):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        environment = self.environment | variables
+        return subprocess.Popen(
+            [sys.executable, *arguments], cwd=self.work, env=environment, **pipes
+        )
+
+    def run(self, *arguments, **variables):
+        process = self.start(*arguments, **variables)
+        output, messages = process.communicate(timeout=600)
+        return process.returncode, output, messages
+
+
+@pytest.fixture
+def project(tmp_path):
+    return Project(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def rerun(tmp_path_factory):
+    """The folder that `vflcran run` leaves, although the python3 kernel is somebody else's."""
+    project = Project(tmp_path_factory.mktemp("rerun"))
+    kernel = project.root / "kernels/python3"
+    kernel.mkdir(parents=True)
+    (kernel / "kernel.json").write_text('{"argv": ["false"], "language": "python"}')
+    values = f"learning_rate: 1e-3\ndebias: true\ntitle: {HOSTILE}\n"
+    (project.work / "mine.yaml").write_text(values, encoding="utf-8")
+    status, output, messages = project.run(
+        *("-m", "vflcran_lib", "run", "toy", "--params", "mine.yaml"),
+        *("--set", "capacities_mbps=[62.5,inf]", "--set", "debias=false"),
+        JUPYTER_PATH=str(project.root),
+        MPLBACKEND="agg",
+    )
+    assert (status, messages) == (0, "Running toy\n")
+    assert "toy.ipynb" in output and "toy.html" in output
+    assert {path.name for path in (project.root / "book").iterdir()} == {
+        *("toy.py", "other.md", "references.bib")
+    }
+    return project.work / "vflcran-output"
+
+
+def printed(path):
+    cells = nbformat.read(path, as_version=4).cells
+    return "".join(out.get("text", "") for cell in cells for out in cell.get("outputs", []))
+
+
+def test_rerun_leaves_a_valid_notebook_with_the_values_meant(rerun):
+    assert sorted(path.name for path in rerun.iterdir()) == ["toy.html", "toy.ipynb"]
+    json.loads((rerun / "toy.ipynb").read_bytes(), parse_constant=pytest.fail)
+    assert printed(rerun / "toy.ipynb") == "[62.5, inf] 0.001 False True\n"
+
+
+@pytest.mark.parametrize("width", [1280, 360])
+def test_rerun_leaves_a_page_that_stands_alone(rerun, visit, width):
+    address = (rerun / "toy.html").as_uri()
+    page, faults = visit(address, address, width)
+    assert faults == ["raw markup: $x$"]  # the user's text, which must stay text
+    text = page.inner_text("article")
+    assert "See (1), (elsewhere-rate), The other page and [1]." in text
+    assert f"The noise is 6.31e-14 W, says {HOSTILE}." in text
+    assert "Wireless Communications" in text
+    assert page.evaluate("window.ran") is None
+    assert page.locator("article img[alt='A line']").is_visible()
+
+
+def test_plain_papermill_converts_text_and_refuses_a_wrong_name(project):
+    project.run("-m", "jupytext", "--to", "ipynb", project.root / "book/toy.py", "-o", "in.ipynb")
+    papermill = ("-m", "papermill", "in.ipynb", "out.ipynb", "-p")
+    status, *_ = project.run(*papermill, "capacities_mbps", "[5,6]", "-p", "debias", "false")
+    assert status == 0
+    assert printed(project.work / "out.ipynb") == "[5, 6] 0.01 False True\n"
+    status, _, messages = project.run(*papermill, "debais", "false")
+    assert status != 0 and "did you mean 'debias'?" in messages
+
+
+def test_failing_cell_is_one_line(project):
+    status, _, messages = project.run("-m", "vflcran_lib", "run", "toy", "--set=capacities_mbps=1")
+    assert status == 2
+    assert messages.splitlines()[1:] == [
+        "vflcran: error: toy failed in cell 3: ZeroDivisionError: division by zero"
+    ]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+def test_ctrl_c_stops_a_rerun_and_leaves_nothing(project):
+    process = project.start("-m", "vflcran_lib", "run", "toy", "--set", "pause_s=600")
+    while not (project.work / "pausing").exists():
+        assert process.poll() is None
+        time.sleep(0.1)
+    process.send_signal(signal.SIGINT)
+    _, messages = process.communicate(timeout=120)
+    assert (process.returncode, messages) == (130, "Running toy\nvflcran: interrupted\n")
+    assert not list((project.work / "vflcran-output").iterdir())
+
+
+def test_changed_constant_fails_nbval_until_the_references_are_refreshed(project):
+    (project.work / "tests/golden").mkdir(parents=True)
+    # The toy designs nothing, and the copy would compile the solvers anew.
+    refresh = (
+        "from vflcran_lib.publishing import __main__ as command, chapters\n"
+        "chapters._compile_kernels = lambda: None\n"
+        "command.main()"
+    )
+    nbval = ("-m", "pytest", "--nbval", "--nbval-current-env", "tests/golden")
+    assert "Running 1 of 1" in project.run("-c", refresh, "references")[1]
+    assert "Running 0 of 1" in project.run("-c", refresh, "references")[1]
+
+    source = project.root / "vflcran_lib/settings.py"
+    source.write_bytes(source.read_bytes().replace(b"-169.0", b"-168"))
+    status, output, _ = project.run(*nbval)
+    assert status == 1 and "6.31e-14" in output and "7.94e-14" in output
+
+    assert "Running 1 of 1" in project.run("-c", refresh, "references")[1]
+    assert project.run(*nbval)[0] == 0

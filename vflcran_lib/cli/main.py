@@ -1,0 +1,65 @@
+"""The entry point: parses the command line and turns expected failures into one line."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import VflError
+from . import claims, run, simulate, sweep
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"vflcran: error: {message} (see `{self.prog} --help`)\n")
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Return the parser of every command."""
+    parser = _Parser(
+        prog="vflcran",
+        description="Vertical federated learning over Cloud-RAN: simulate it, or rerun the book.",
+        epilog="`vflcran COMMAND --help` describes a command.",
+    )
+    parser.add_argument("--version", action="version", version=f"vflcran {__version__}")
+    subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for command in (simulate, run, sweep, claims):
+        command.add_parser(subparsers)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")  # σ² must not crash an ASCII terminal
+    try:
+        parser = build_parser()
+        arguments = parser.parse_args(argv)
+        if "handler" not in arguments:
+            parser.print_help()
+            return 0
+        status = arguments.handler(arguments)
+        sys.stdout.flush()
+        return status or 0
+    except KeyboardInterrupt:
+        print("vflcran: interrupted", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python's last flush must not fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except VflError as error:
+        return _fail(str(error))
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return _fail("out of memory; lower train_size, rounds or the size of the network")
+
+
+def _fail(message: str) -> int:
+    print("vflcran: error:", *message.splitlines(), file=sys.stderr)
+    return 2
