@@ -1,6 +1,7 @@
 """Data sets: Fashion-MNIST, the shipped sample of it, MNIST, and the user's own files."""
 
 import os
+import warnings
 from functools import lru_cache
 from pathlib import Path
 
@@ -8,8 +9,7 @@ import numpy as np
 
 from ...errors import InputError
 from ...settings import Settings
-from .dataset import Dataset, Samples, scaled
-from .limits import MAX_CLASSES
+from .dataset import Dataset, scaled
 from .named import FOLDER_VARIABLE, PUBLISHED, read_published, read_sample
 from .own import read_own, source_files
 
@@ -49,8 +49,13 @@ def load_dataset(
         train, test = read_sample()
         class_names = PUBLISHED["fashion-mnist"].class_names
     else:
-        train, test = read_own(Path(name), asked.label_column)
-        train, test, class_names = _numbered(name, train, test)
+        train, test, class_names = read_own(_path(name), asked.label_column)
+        if len(np.unique(train.labels[: asked.train_size])) < len(class_names):
+            warnings.warn(
+                f"the first {asked.train_size:,} training samples of {name} lack some classes; "
+                "raise train_size or shuffle the rows",
+                stacklevel=2,
+            )
     if asked.train_size is not None and asked.train_size > len(train.labels):
         raise InputError(
             f"train_size is {asked.train_size:,} but {name} holds {len(train.labels):,} "
@@ -65,21 +70,8 @@ def load_dataset(
     )
 
 
-def _numbered(name: str, train: Samples, test: Samples) -> tuple[Samples, Samples, tuple[str, ...]]:
-    """Number the classes from 0 in the order of their labels."""
-    classes = np.unique(train.labels)
-    if not 2 <= len(classes) <= MAX_CLASSES:
-        raise InputError(
-            f"the training labels of {name} take {len(classes):,} distinct value(s); "
-            f"classification needs 2 to {MAX_CLASSES:,}, so check which values are the labels"
-        )
-    if (unseen := np.setdiff1d(test.labels, classes)).size:
-        raise InputError(
-            f"the test label {unseen[0].item()!r} of {name} is in no training sample; "
-            "correct it, or add training samples of that class"
-        )
-    train, test = (Samples(p.features, np.searchsorted(classes, p.labels)) for p in (train, test))
-    return train, test, tuple(map(str, classes))
+def _path(name: str) -> Path:
+    return Path(os.path.expanduser(name))
 
 
 def dataset_for(settings: Settings) -> Dataset:
@@ -87,7 +79,7 @@ def dataset_for(settings: Settings) -> Dataset:
     name = settings.dataset
     version: object = os.environ.get(FOLDER_VARIABLE)
     if name not in (*PUBLISHED, "sample"):
-        stats = [(path.resolve(), path.stat()) for path in source_files(Path(name))]
+        stats = [(path.resolve(), path.stat()) for path in source_files(_path(name))]
         version = tuple((path, stat.st_mtime_ns, stat.st_size) for path, stat in stats)
     data = _cached(name, settings.train_size, settings.scaling, settings.label_column, version)
     features = data.train_features.shape[1]

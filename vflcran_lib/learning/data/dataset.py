@@ -108,16 +108,16 @@ def scaled(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Scale each column by its statistics on `train`, as the device that holds it could alone.
 
-    "standard" gives mean 0 and variance 1. "unit" divides 8-bit images by 255 and maps any other
-    column's range to [0, 1]. A constant column becomes 0.
+    "standard" gives mean 0 and variance 1. "unit" maps each column's range to [0, 1], or for
+    images the range of all pixels, which divides 8-bit images by 255. A constant becomes 0.
     """
     low, high = train.min(axis=0).astype(float), train.max(axis=0).astype(float)
     if scaling == "standard":
         shift = np.where(low == high, low, train.mean(axis=0, dtype=float))
         squares = sum(np.square(train[rows] - shift).sum(axis=0) for rows in _chunks(train))
         spread = np.sqrt(squares / len(train))
-    elif image and train.dtype == np.uint8:
-        shift, spread = np.zeros_like(low), np.full_like(low, 255)
+    elif image:
+        shift, spread = np.full_like(low, low.min()), np.full_like(low, high.max() - low.min())
     else:
         shift, spread = low, high - low
     spread[spread == 0] = 1

@@ -15,6 +15,10 @@ MAX_SAMPLES = 10_000_000
 MAX_FEATURES = 100_000
 MAX_VALUES = 1_000_000_000  # samples × features: 4 GB as float32, 21 times Fashion-MNIST
 MAX_CLASSES = 10_000
+MAX_MAGNITUDE = 1e100  # its square is still finite
+MAX_TABLE_BYTES = 1_000_000_000
+MAX_LINE_CHARACTERS = 4_000_000
+MAX_LABEL_CHARACTERS = 100
 BLOCK_BYTES = 2**20
 
 
@@ -38,7 +42,13 @@ def reading(source: object) -> Iterator[None]:
     """Turn a failure to read or unpack `source` into one line that names it."""
     try:
         yield
-    except (EOFError, zlib.error, gzip.BadGzipFile, zipfile.BadZipFile) as error:
+    except (
+        EOFError,
+        zlib.error,
+        gzip.BadGzipFile,
+        zipfile.BadZipFile,
+        NotImplementedError,
+    ) as error:
         raise InputError(f"{source} is truncated or damaged ({error}); get it again") from None
     except OSError as error:
         raise InputError(f"cannot read {source}: {error.strerror or error}") from None
