@@ -81,10 +81,10 @@ def uplink_relaxation(
     the result bounds the joint problem (31) at every capacity.
     """
     problem = Request.checked("uplink", channels, power, noise, math.inf).problem
-    levels = np.asarray(quantization, float)
-    if levels.shape not in ((), np.shape(channels)[:2]) or not np.all(levels >= 0):
+    levels, shape = np.asarray(quantization), np.shape(channels)[:2]
+    if levels.dtype.kind not in "iuf" or levels.shape not in ((), shape) or not np.all(levels >= 0):
         raise InputError(
-            f"quantization must be one non-negative number, or {np.shape(channels)[:2]} of them"
+            f"quantization must be one non-negative number, or an array of shape {shape}"
         )
     whitened = problem.channels / np.sqrt(1 + levels.reshape(-1, 1) / noise)
     return _relaxation(whitened, np.ones(whitened.shape[1]), exponent=1)
