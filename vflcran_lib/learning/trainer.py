@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
-from tqdm.auto import trange
+from tqdm import trange
 
 from .. import checks
 from ..errors import DivergenceError, InputError
