@@ -1,0 +1,247 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Your own scheme
+#
+# You have an idea for the beamformer or the quantiser, and want to see it beside the paper's
+# design. Write it as one plain function. The library gives it the channels that the other schemes
+# get, checks that its answer keeps the constraints, and trains through the noise that it leaves.
+# You edit nothing in the library.
+
+# %% tags=["parameters"]
+dataset = "sample"  # fashion-mnist, mnist, sample or a path
+rounds = 100  # training rounds
+coherence_rounds = 10  # rounds per fading draw
+trials = 2  # independent networks
+capacity_mbps = 80.0  # total fronthaul capacity (Mbps)
+servers = 8  # edge servers
+antennas = 2  # antennas per server
+devices = 49  # devices
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("your_scheme", globals())
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy.optimize import brentq
+
+import vflcran_lib as vfl
+from vflcran_lib import radio
+from vflcran_lib.experiments.variances import noise_variances
+from vflcran_lib.plots.style import scheme_style
+
+# %% [markdown]
+# ## What the function must do
+#
+# An uplink design is called once for each fading draw, as
+# `f(channels, power=..., noise=..., capacity=...)`. It returns `(beamformer, quantization)`.
+#
+# | Name | Symbol | Shape | Unit |
+# |---|---|---|---|
+# | `channels` | $\mathbf h_k$ | (servers, antennas, devices), complex | amplitude gain |
+# | `power` | $P_\mathrm{UL}$ | number | W |
+# | `noise` | $\sigma_z^2$ | number | W |
+# | `capacity` | $C$ | number, perhaps `inf` | bits per sample |
+# | `beamformer` | $\mathbf m$ | (servers, antennas), complex | any scale |
+# | `quantization` | diagonal of $\mathbf Q$ | (servers, antennas) | W |
+#
+# The aim is a small noise variance, the paper's (11) with the weakest device at full power:
+#
+# $$
+# \sigma_\mathrm{UL}^2 = \frac{\mathbf m^\mathsf{H} (\sigma_z^2 \mathbf I + \mathbf Q)\, \mathbf m}
+# {2 P_\mathrm{UL} \min_k |\mathbf m^\mathsf{H} \mathbf h_k|^2}.
+# $$ (your-scheme-variance)
+#
+# The one constraint is the fronthaul's capacity, the paper's (9):
+#
+# $$
+# \log_2 \frac{\det (P_\mathrm{UL} \mathbf H \mathbf H^\mathsf{H}
+# + \sigma_z^2 \mathbf I + \mathbf Q)}
+# {\det \mathbf Q} \le C.
+# $$ (your-scheme-rate)
+#
+# ## A design in twenty lines
+#
+# Here is one that needs no optimiser. It quantises all antennas alike, as finely as
+# {eq}`your-scheme-rate` allows. Then it looks for the device that decides the minimum in
+# {eq}`your-scheme-variance`, turns the beamformer a little towards it, and repeats.
+
+
+# %%
+def weakest_first(channels, *, power, noise, capacity):
+    shape = channels.shape[:2]
+
+    def levels(bits):
+        return np.full(shape, noise * 2.0**bits)
+
+    def excess(bits):
+        return radio.uplink_rate(channels, levels(bits), power=power, noise=noise) - capacity
+
+    finest = -200 if excess(-200) <= 0 else brentq(excess, -200, 200)
+    gains = channels.reshape(-1, channels.shape[2])
+    directions = gains / np.linalg.norm(gains, axis=0)
+    beamformer = directions.sum(axis=1)
+    for step in range(200):
+        beamformer /= np.linalg.norm(beamformer)
+        heard = gains.conj().T @ beamformer
+        weakest = np.argmin(abs(heard))
+        beamformer += directions[:, weakest] * np.sign(heard[weakest]) / (2 + step / 4)
+    return beamformer.reshape(shape), levels(finest)
+
+
+# %% [markdown]
+# Try it on one draw first. `design_uplink` takes a function wherever it takes a scheme's name, and
+# works out the rate and the variance itself.
+
+# %%
+channels = radio.draw_channels(radio.place_network(settings), "uplink")
+link = {
+    "power": settings.uplink_watts,
+    "noise": settings.noise_watts,
+    "capacity": settings.capacity_bits,
+}
+for name, scheme in {"weakest_first": weakest_first, "joint": "joint"}.items():
+    design = vfl.design_uplink(channels, scheme=scheme, **link)
+    print(f"{name:14} {design.rate:.1f} bits, noise variance {design.noise_variance:.2g}")
+
+# %% [markdown]
+# ## Nobody wins by breaking a constraint
+#
+# Finer quantisation always lowers the noise, so a slip in the rate looks like progress. The library
+# therefore recomputes the rate of every design. This one takes a single bit more than it may.
+
+
+# %%
+def one_bit_more(channels, *, power, noise, capacity):
+    return weakest_first(channels, power=power, noise=noise, capacity=capacity + 1)
+
+
+try:
+    vfl.design_uplink(channels, scheme=one_bit_more, **link)
+    print("Accepted: at this capacity, the fronthaul does not limit the design.")
+except vfl.VflError as error:
+    print("Refused:", error)
+
+# %% [markdown]
+# ## Into the comparison
+#
+# Put the function in the list of schemes. A bare function is an uplink design, and is paired with
+# the joint downlink design. Within a trial, all schemes meet the same network, the same fading and
+# the same normal draws, so what differs between their rows is the design.
+
+# %%
+schemes = ["joint", weakest_first, "baseline2", "baseline1"]
+table = vfl.simulate(settings, schemes)
+
+summary = table.groupby("scheme", sort=False).agg(
+    loss=("train_loss", "mean"),
+    accuracy=("test_accuracy", "mean"),
+    variance=("uplink_variance", "median"),
+)
+summary["variance"] = [f"{float(f'{value:.2g}'):g}" for value in summary["variance"]]
+print(summary.round(2).to_string())
+
+# %% [markdown]
+# Read the losses with care. Until training has converged, a little noise can even lower the loss
+# below the error-free run's ({doc}`sensitivity`). The noise variance judges a design more directly.
+# The table gives its median, and the figure its whole distribution over the rounds. That needs no
+# training: `noise_variances` only designs.
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Share of rounds whose uplink noise variance lies below a value, for the new scheme, the joint design and two baselines."}}
+by_trial = [noise_variances(settings, trial, schemes) for trial in range(trials)]
+uplink = {name: np.concatenate([one[name].uplink for one in by_trial]) for name in by_trial[0]}
+
+figure, axes = plt.subplots()
+for name, values in uplink.items():
+    axes.ecdf(values, **scheme_style(name) | {"marker": ""})
+axes.set(xscale="log", xlabel="Uplink noise variance", ylabel="Share of rounds below it")
+axes.set_title(f"{servers} × {antennas} antennas, {capacity_mbps:g} Mbps, trials: {trials}")
+figure.legend(loc="outside lower center", ncols=2)
+plt.show()
+
+for other in ("joint", "baseline2"):
+    ratio = np.median(uplink["weakest_first"] / uplink[other])
+    glue(f"your_scheme_{other}", ratio, ".1f")
+
+# %% [markdown]
+# Further left is better. In the median round, `weakest_first` leaves
+# {glue:text}`your_scheme_baseline2` times the noise variance of Baseline 2. The two quantise alike,
+# so that ratio compares their beamformers. It leaves {glue:text}`your_scheme_joint` times the
+# variance of the joint design, which also chooses how finely each antenna is quantised.
+#
+# ## Going further
+#
+# **A downlink design** has the same form. `power` is then the limit of all servers together, and
+# `beamformer` is $\mathbf u$, in $\sqrt{\mathrm W}$. The library checks the paper's (13) and (14).
+# Name the pair with `vfl.Scheme("mine", uplink=f, downlink=g)`; either may be a scheme's name.
+#
+# **More arguments.** A function that has a parameter `fronthaul` is told how bits are counted, and
+# a downlink design with a parameter `weights` gets each device's $\Phi_{2,k}$.
+#
+# **A whole figure.** `sweep` takes the same list of schemes:
+#
+# ```python
+# table = vfl.sweep("capacity", schemes=["joint", weakest_first], trials=5, store="my-store")
+# ```
+#
+# The store keeps the rows of the library's schemes. Those of a function are computed afresh on
+# every call, so an edit can never leave you with an old result. See {doc}`sweeps`.
+#
+# ## Exercises
+#
+# **1.** Is it worth listening to every server? Keep only the half of the servers that hear their
+# weakest device best, and give them all the bits. An antenna that is switched off has a beamformer
+# entry of 0 and infinite quantisation noise, which costs no bits.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# Run the design on the chosen servers' channels, and fill in the rest. The cell below prints the
+# median variance with all servers and with half of them. Half the servers get twice the bits each,
+# which helps while quantisation dominates the noise. But a device far from all of them becomes a
+# straggler, which no number of bits can cure. Rerun with `capacity_mbps` at 20 and at 200.
+# ```
+
+
+# %% tags=["hide-cell"]
+def half_the_servers(channels, **link):
+    weakest_gain = np.linalg.norm(channels, axis=1).min(axis=1)
+    kept = np.argsort(weakest_gain)[len(channels) // 2 :]
+    beamformer = np.zeros(channels.shape[:2], complex)
+    quantization = np.full(channels.shape[:2], np.inf)
+    beamformer[kept], quantization[kept] = weakest_first(channels[kept], **link)
+    return beamformer, quantization
+
+
+for name, found in noise_variances(settings, 0, [weakest_first, half_the_servers]).items():
+    print(f"{name:17} {np.median(found.uplink):.2g}")
+
+# %% [markdown]
+# **2.** Write a downlink design that sends from a single antenna. Which quantisation noise meets
+# the capacity, and how much power does it leave for the signal?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# With one antenna the rate is $\log_2(1 + |u|^2 / q)$ and the power is $|u|^2 + q$. Both limits are
+# met exactly by $q = 2^{-C} P_\mathrm{DL}$ and $|u|^2 = P_\mathrm{DL} - q$. The cell below picks
+# the antenna with the least weighted noise, and compares it with the joint design at 30 dBm.
+# ```
+
+
+# %% tags=["hide-cell"]
+def one_antenna(channels, *, power, noise, capacity, weights):
+    cost = (weights / abs(channels) ** 2).sum(axis=2)
+    chosen = cost == cost.min()
+    quantization = power * 2.0 ** -min(capacity, 1000)
+    return chosen * np.sqrt(power - quantization), chosen * quantization
+
+
+pair = ["joint", vfl.Scheme("one_antenna", downlink=one_antenna)]
+for name, found in noise_variances(settings.replace(downlink_power_dbm=30), 0, pair).items():
+    print(f"{name:12} {np.median(found.downlink.mean(axis=1)):.2g}")
