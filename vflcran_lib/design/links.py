@@ -21,7 +21,7 @@ class UplinkDesign:
 
     Attributes
     ----------
-    beamformer : complex (servers, antennas), m; the built-in schemes give it unit norm
+    beamformer : complex (servers, antennas), m; its scale does not matter
     quantization : (servers, antennas), Q's diagonal in watts; 0 at infinite capacity
     noise_variance : σ²_UL, the paper's (11)
     rate : fronthaul bits per complex sample
@@ -126,6 +126,9 @@ def _designs(
     for scheme in schemes:
         if callable(scheme):
             beamformer, quantization = request.ask(scheme)
+            if request.link == "uplink" and 0 < (largest := np.abs(beamformer).max()) < np.inf:
+                # Its scale is free, and an extreme one would lose the noise to underflow.
+                beamformer = beamformer * 2.0 ** -np.round(np.log2(largest))
             _refuse_infeasible(request, scheme, beamformer, quantization)
             rate, earlier, converged = _rate(request, beamformer, quantization), [], True
         else:
@@ -142,17 +145,13 @@ def _designs(
                 request.channels, *design, power=request.power, noise=request.noise
             )
             designs[scheme] = UplinkDesign(
-                *design, value, rate, _history(earlier, value), converged
+                *design, value, rate, np.append(earlier, value), converged
             )
         else:
             each = radio.downlink_noise_variance(request.channels, *design, noise=request.noise)
-            history = _history(earlier, float(request.problem.weights @ each))
+            history = np.append(earlier, request.problem.weights @ each)
             designs[scheme] = DownlinkDesign(*design, each, rate, history, converged)
     return designs
-
-
-def _history(earlier: list[float], last: float) -> np.ndarray:
-    return np.array([*earlier, last])
 
 
 def uplink_designs(

@@ -27,7 +27,11 @@ class _Chunk:
 
 
 class ServerPass:
-    """Computes the scores, adds uplink noise, forms G and returns XᵀG."""
+    """Computes the scores, adds uplink noise, forms G and returns XᵀG.
+
+    The softmax ignores a shift of all scores, and G sums to zero over the classes. Both products
+    therefore leave out the last class.
+    """
 
     def __init__(
         self,
@@ -47,7 +51,7 @@ class ServerPass:
             block = torch.tensor(features[rows], dtype=product_dtype, device=weights.device)
             one_hot = np.arange(classes)[:, None] == labels[rows]
             forward, backward = (
-                times_transpose(matrix, rows=runs * classes, onednn=onednn)
+                times_transpose(matrix, rows=runs * (classes - 1), onednn=onednn)
                 for matrix in (block, block.T)
             )
             self._chunks.append(
@@ -70,12 +74,15 @@ class ServerPass:
         (runs, 1, 1). `normals` is (1 or runs, classes, samples), or None without uplink noise.
         """
         runs, classes, _ = weights.shape
-        stacked = weights.flatten(0, 1).to(self._product_dtype)
-        total = torch.zeros_like(weights)
+        stacked = (weights[:, :-1] - weights[:, -1:]).flatten(0, 1).to(self._product_dtype)
+        total = torch.zeros_like(stacked, dtype=weights.dtype)
         energy = torch.zeros_like(variance)
         deviation = variance.sqrt()
         for chunk in self._chunks:
-            scores = chunk.forward(stacked).to(weights.dtype).view(runs, classes, -1)
+            product = chunk.forward(stacked)
+            by_class = product.view(runs, classes - 1, -1)
+            scores = weights.new_empty(runs, *chunk.targets.shape)
+            scores[:, :-1], scores[:, -1] = by_class, 0
             if normals is not None and not linearized:
                 scores.addcmul_(deviation, normals[..., chunk.rows])
             output = scores.softmax(dim=1)
@@ -88,8 +95,10 @@ class ServerPass:
             output -= chunk.targets
             if measure:
                 energy += output.square().sum(dim=(1, 2), keepdim=True)
-            total += chunk.backward(output.flatten(0, 1).to(self._product_dtype)).view_as(total)
-        return total, energy
+            by_class.copy_(output[:, :-1])
+            total += chunk.backward(product)
+        total = total.view(runs, classes - 1, -1)
+        return torch.cat([total, -total.sum(dim=1, keepdim=True)], dim=1), energy
 
 
 class DeviceBlocks:

@@ -1,0 +1,86 @@
+"""Small cases whose optimum is known."""
+
+import numpy as np
+import pytest
+from scipy.optimize import approx_fprime
+
+import vflcran_lib as vfl
+from vflcran_lib.design import SCHEMES
+from vflcran_lib.design.kernels.search import Landscape, evaluate
+
+POWER, NOISE = 0.2, 6e-14
+LIMITS = {"power": POWER, "noise": NOISE}
+
+
+def draw(*shape):
+    rng = np.random.default_rng(sum(shape))
+    return 1e-6 * (rng.normal(size=shape) + 1j * rng.normal(size=shape))
+
+
+def snr(channels):
+    return POWER * np.abs(channels) ** 2 / NOISE
+
+
+@pytest.mark.parametrize("scheme", SCHEMES)
+@pytest.mark.parametrize("capacity", [0.1, 3.0, 60.0, np.inf])
+def test_one_antenna(scheme, capacity):
+    channels = draw(1, 1, 5)
+    gains, levels = snr(channels).ravel(), 2**capacity - 1
+    up = vfl.design_uplink(channels, **LIMITS, capacity=capacity, scheme=scheme)
+    assert up.noise_variance == pytest.approx((1 + (1 + gains.sum()) / levels) / (2 * gains.min()))
+    down = vfl.design_downlink(channels, **LIMITS, capacity=capacity, scheme=scheme)
+    np.testing.assert_allclose(down.noise_variance, (1 / gains + (1 + 1 / gains) / levels) / 2)
+
+
+@pytest.mark.parametrize("design", [vfl.design_uplink, vfl.design_downlink])
+def test_one_device_gets_the_matched_filter(design):
+    channels = draw(3, 4, 1)
+    found = design(channels, **LIMITS, capacity=np.inf)
+    assert found.noise_variance == pytest.approx(1 / (2 * snr(channels).sum()))
+
+
+def test_orthogonal_devices():
+    channels = draw(4, 1, 4) * np.eye(4)[:, None]
+    gains, weights = snr(channels).sum(axis=(0, 1)), np.array([1.0, 2.0, 3.0, 4.0])
+    up = vfl.design_uplink(channels, **LIMITS, capacity=np.inf)
+    assert up.noise_variance == pytest.approx(np.sum(1 / gains) / 2)
+    down = vfl.design_downlink(channels, **LIMITS, capacity=np.inf, weights=weights)
+    assert weights @ down.noise_variance == pytest.approx(np.sum(np.sqrt(weights / gains)) ** 2 / 2)
+
+
+def test_equal_orthogonal_devices_share_the_bits_evenly():
+    channels = 1e-6 * np.eye(4)[:, None]
+    gain, levels = snr(1e-6), 2 ** (12 / 4) - 1
+    up = vfl.design_uplink(channels, **LIMITS, capacity=12)
+    assert up.noise_variance == pytest.approx(4 * (1 + (1 + gain) / levels) / (2 * gain), rel=1e-5)
+
+
+def test_with_power_to_spare_the_downlink_meets_the_quantisers_limit():
+    down = vfl.design_downlink(draw(4, 2, 9), power=1e9, noise=NOISE, capacity=8)
+    np.testing.assert_allclose(down.noise_variance, 1 / (2 * 255), rtol=1e-5)
+
+
+def test_a_device_without_weight_is_served_but_not_favoured():
+    channels = draw(2, 2, 2)
+    down = vfl.design_downlink(channels, **LIMITS, capacity=np.inf, weights=[1, 0])
+    assert down.noise_variance[0] == pytest.approx(1 / (2 * snr(channels[..., 0]).sum()), rel=1e-4)
+    assert np.isfinite(down.noise_variance[1])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        (0, np.inf, 6, False, False),
+        (3, np.inf, 6, False, False),
+        (0, 2.0, 6, False, True),
+        (0, 2.0, 2, False, True),
+        (0, 2.0, 2, True, False),
+    ],
+)
+def test_the_search_gradient_matches_finite_differences(options):
+    rng = np.random.default_rng(0)
+    landscape = Landscape(*rng.normal(size=(2, 5, 6)), rng.random(5), *options)
+    x, gradient, work = rng.normal(size=12), np.empty(12), np.empty((5, 5))
+    expected = approx_fprime(x, lambda at: evaluate(landscape, at, gradient, work))
+    evaluate(landscape, x, gradient, work)
+    np.testing.assert_allclose(gradient, expected, atol=1e-5)
