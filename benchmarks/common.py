@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 import vflcran_lib as vfl
 from vflcran_lib import radio
+from vflcran_lib.learning.data import Dataset
 
 Row = tuple[str, str]  # what was measured, and the result
 
@@ -27,3 +29,17 @@ def seconds(work: Callable[[], object]) -> float:
     start = time.perf_counter()
     work()
     return time.perf_counter() - start
+
+
+def round_seconds(data: Dataset, runs: int, rounds: int = 12, **options: Any) -> float:
+    """Return the median time per run of a training round with noise on both links."""
+    stamps: list[float] = []
+    vfl.train(
+        data,
+        rounds=rounds,
+        uplink_variance=np.geomspace(0.3, 300, runs)[:, None],
+        downlink_variance=0.1,
+        observe=lambda t, weights: stamps.append(time.perf_counter()),
+        **options,
+    )
+    return float(np.median(np.diff(stamps[:-1]))) / runs
