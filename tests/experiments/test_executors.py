@@ -85,7 +85,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_serial_results(tiny, tmp_path, 
     monkeypatch.chdir(tmp_path)
     settings = tiny.replace(dataset=Path(tiny.dataset).name, trials=12)
     (elsewhere := tmp_path / "no shared disk").mkdir()
-    loopback = {"host": "127.0.0.1", "dashboard_address": None}
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
     with (
         distributed.LocalCluster(
             n_workers=0, scheduler_kwargs={"dashboard": False}, **loopback
@@ -131,5 +131,7 @@ def test_a_scheduler_that_does_not_answer_is_named(tiny, monkeypatch):
         address = f"tcp://127.0.0.1:{reserved.getsockname()[1]}"
         with pytest.raises(InputError, match=f"no Dask scheduler answers at {address}"):
             sweep(GRID, tiny, scheduler=address)
+        with pytest.raises(InputError, match="check the address"):
+            sweep(GRID, tiny, scheduler=address.replace("tcp", "tpc"))
         with pytest.raises(InputError, match="not both"):
             sweep(GRID, tiny, scheduler=address, workers=2)

@@ -65,6 +65,8 @@ def on_cluster(tasks: Sequence[Task], address: str) -> Finished:
     except ImportError:
         raise InputError("a scheduler needs Dask; run: pip install 'vflcran[cluster]'") from None
     try:
+        # A client that fails on the address's form hangs when it is closed.
+        distributed.comm.get_address_host_port(address)
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError):
         raise InputError(

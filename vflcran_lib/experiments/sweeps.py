@@ -103,12 +103,14 @@ class Plan:
         size, unit = next((pair for pair in units if seconds >= 2 * pair[0]), units[-1])
         return (
             f"{self.runs - self.missing:,} of {self.runs:,} runs are stored. The other "
-            f"{self.missing:,}, in {len(self.tasks):,} tasks, take about "
+            f"{self.missing:,} will take about "
             f"{seconds / size:,.{0 if seconds >= 10 * size else 1}f} {unit} in one process here."
         )
 
     def _in_this_process(self, bar: Any) -> executors.Finished:
         def advance(task: Task, end: float, case: Case, step: str) -> None:
+            if not bar.n:
+                bar.unpause()  # loading torch and the solvers says nothing about the time left
             bar.update(min(step_cost(step, case, task, self._shapes[case.data]), end - bar.n))
 
         for task in self.tasks:

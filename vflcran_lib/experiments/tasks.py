@@ -17,7 +17,7 @@ from .variances import Variances, downlink_weights, paired_variances
 
 CURVE_POINTS = 40
 MAX_STACK = 64  # more runs side by side are no faster, and an interruption would lose more
-STACK_BYTES = 2**30
+STACK_BYTES = 2**29
 
 #: Told of each finished step: "uplink" or "downlink" for a fading block, "training" for a round.
 OnStep = Callable[[Case, str], object]

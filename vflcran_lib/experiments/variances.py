@@ -18,7 +18,7 @@ from ..streams import stream
 from .cases import DATA, LEARNING, Key, without
 from .schemes import Design, SchemeLike, as_schemes
 
-MAX_DEVICE_ROUNDS = 10**8  # one run's downlink variances then take 800 MB
+MAX_DEVICE_ROUNDS = 50_000_000  # each copy of one run's downlink variances then takes 400 MB
 _CACHE_BYTES = 2**26
 _cache: dict[Key, np.ndarray] = {}  # the paper's designs by fading block, oldest first
 
