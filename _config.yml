@@ -37,6 +37,8 @@ sphinx:
       - vflcran_lib.publishing.extension
     autodoc_member_order: bysource
     autodoc_typehints: none
+    toc_object_entries_show_parents: hide
+    napoleon_use_ivar: true
     bibtex_default_style: unsrt
     default_role: literal
     html_show_copyright: false

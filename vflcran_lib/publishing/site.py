@@ -31,8 +31,6 @@ def build_book(notebooks: Path, build: Path) -> Path:
         shutil.rmtree(folder, ignore_errors=True)
     _stage(source)
     shutil.copy(book_dir().parent / "_toc.yml", source)
-    for path in book_dir().glob("*.md"):
-        shutil.copy(path, source / "book")
     for path in notebooks.glob("*.ipynb"):
         notebook = nbformat.read(path, as_version=4)
         notebook.cells.insert(
@@ -58,8 +56,8 @@ def render_page(chapter: str, notebook: NotebookNode) -> str:
 
 
 def _stage(source: Path, single_page: bool = False) -> None:
-    """Copy the configuration, and the files that pages refer to."""
-    skipped = shutil.ignore_patterns("*.py", "*.md", "*.ipynb", "results", "__pycache__", ".*")
+    """Copy the configuration, the prose pages and the files that they include."""
+    skipped = shutil.ignore_patterns("*.py", "*.ipynb", "__pycache__", ".*")
     shutil.copytree(book_dir(), source / "book", ignore=skipped, copy_function=shutil.copyfile)
     config = yaml.safe_load((book_dir().parent / "_config.yml").read_bytes())
     config["sphinx"]["config"]["single_page"] = single_page
