@@ -1,0 +1,392 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Errata and clarifications
+#
+# Turning a paper into code asks questions that reading it does not. This page lists the places in
+# {cite}`shi2024vertical` where we had to choose a reading, fill a gap or depart from the text. Each
+# entry says what the paper has, shows the point in a short cell, and says what this book does.
+#
+# These are our readings, and the authors have not reviewed them. We had neither their code nor
+# their data, so their simulations may well have handled these points as we do. Whether the reported
+# results reproduce is a separate question, which {doc}`claims` answers.
+#
+# | | Where | In short |
+# |---|---|---|
+# | [1](errata-constant) | Theorem 1 | Two different constants |
+# | [2](errata-classes) | (27) | Written for one output |
+# | [3](errata-bias) | Lemma 1 | The neglected bias can dominate |
+# | [4](errata-rates) | (9), (14) | Joint rates, not sums over servers |
+# | [5](errata-algorithm-3) | Algorithm 3 | Needs three repairs |
+# | [6](errata-q-step) | (38) | Convex, but must be rewritten for a solver |
+# | [7](errata-signal-power) | (7), (13) | Signals do not have unit power |
+# | [8](errata-power) | Section V | 100 dBm is 10 MW |
+# | [9](errata-baselines) | Section V | The baselines need details |
+# | [10](errata-convex-capacity) | (39) | The capacity constraint is convex |
+# | [11](errata-stopping) | Algorithm 2 | Its stopping rule may never be met |
+# | [12](errata-bandwidth) | Section V | No bandwidth is given |
+# | [13](errata-notation) | Several | Slips of notation |
+
+# %% tags=["parameters"]
+dataset = "sample"  # fashion-mnist, mnist, sample or a path
+rounds = 200  # training rounds
+regularization = 0.1  # weight λ of ‖w‖² in the loss
+capacity_mbps = 80.0  # total fronthaul capacity of the uplink examples (Mbps)
+devices = 49  # devices
+trials = 20  # independent networks behind each median
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import start
+
+settings = start("errata", globals())
+
+# %%
+import cvxpy as cp
+import numpy as np
+
+import vflcran_lib as vfl
+from vflcran_lib import radio, theory
+from vflcran_lib.design import fast_uplink, reference_downlink, reference_uplink, uplink_designs
+from vflcran_lib.design.problem import Problem
+from vflcran_lib.learning.model import feature_slices, softmax
+from vflcran_lib.settings import watts
+
+data = vfl.load_dataset(dataset)
+features = data.train_features.astype(float)
+samples = len(features)
+generator = np.random.default_rng(seed)
+
+networks = [radio.place_network(settings, trial) for trial in range(trials)]
+uplinks = [radio.draw_channels(network, "uplink") for network in networks]
+downlinks = [radio.draw_channels(network, "downlink") for network in networks]
+noise = settings.noise_watts
+limits = {"power": settings.uplink_watts, "noise": noise}
+capacity = min(settings.capacity_bits, 1000)  # the examples on quantisation need a finite one
+
+# %% [markdown]
+# ## The analysis
+#
+# (errata-constant)=
+# ### 1. Theorem 1 has two constants
+#
+# The statement (25) multiplies $B(T)$ by $3 / (2 L^2 \beta)$. The proof ends, in (58), with
+# $1 / (2 L^2 \beta)$. The proof's version implies the statement's, so the theorem is true as stated
+# and its noise term is three times larger than it need be. Here is one run under the theorem's
+# assumptions, with unit noise variance on both links.
+
+# %%
+options = {"rounds": rounds, "devices": devices, "regularization": regularization, "seed": seed}
+run = theory.track(data, uplink_variance=1, downlink_variance=1, linearized=True, **options)
+print(f"gap after {rounds} rounds: {run.gaps[0, -1]:.2g}")
+for constant, source in ((1, "proof"), (3, "statement")):
+    noise_term = (run.bound(constant) - run.transient)[0, -1]
+    print(f"{source:9}: {run.transient[0, -1]:.2g} from the start + {noise_term:.2g} from noise")
+
+# %% [markdown]
+# The library offers both constants. {doc}`theorem1` follows the proof step by step.
+#
+# (errata-classes)=
+# ### 2. Φ is written for one output
+#
+# In (27), $G_i'$ is a number. The experiments classify into $R = 10$ classes, so each device sends
+# $R$ scores per sample, in $R$ channel uses with independent noise. Then $G_i'$ is the matrix
+# $\mathbf J_i = \operatorname{diag}(\mathbf p_i) - \mathbf p_i \mathbf p_i^\mathsf{T}$, where
+# $\mathbf p_i$ holds the predicted probabilities, and
+#
+# $$
+# \begin{aligned}
+# \Phi_{1,k} &= \sum_i \|\mathbf J_i\|_F^2\, \|\mathbf x_{i,k}\|^2, \\
+# \Phi_{2,k} &= R \sum_i \|\mathbf x_{i,k}\|^2.
+# \end{aligned}
+# $$ (errata-phi)
+#
+# We check these against the sampled energy of the gradient's error, at unit noise variance.
+
+# %%
+best = run.optimum.weights
+p = softmax(features @ best)
+energies = []
+for _ in range(50):
+    n = generator.standard_normal(p.shape)
+    through_softmax = p * (n - np.sum(p * n, axis=1, keepdims=True))  # J n, row by row
+    energies.append([np.sum((features.T @ error) ** 2) for error in (through_softmax, n)])
+for name, formula, sampled in zip(
+    ("Φ1", "Φ2"), theory.phi(best, features, devices), np.mean(energies, axis=0), strict=True
+):
+    print(f"sampled ÷ {name}: {sampled / formula.sum():.1f}")
+
+# %% [markdown]
+# {doc}`theorem1` derives them. Note that $\Phi_1$ depends on the weights, which are random, so
+# $B(T)$ stands for its mean.
+#
+# (errata-bias)=
+# ### 3. Lemma 1 leaves out a bias that can dominate
+#
+# Lemma 1 drops the second-order term of (22) because the uplink noise is small. That term has a
+# mean of order $\sigma_\mathrm{UL}^2$, and a mean does not average out over the samples. The
+# variance that Theorem 1 keeps does: it shrinks like $1 / L$. So with enough samples the bias is
+# the larger part of the gradient's error, however small the noise. Here are both at
+# $\sigma_\mathrm{UL}^2 = 1$.
+
+# %%
+print("samples  ‖bias‖² variance")
+for size in (samples // 100, samples // 10, samples):
+    error = theory.uplink_error(best, features[: max(size, 1)], 1.0)
+    print(f"{size:7} {np.sum(error.bias**2):8.2g} {error.variance:8.2g}")
+
+# %% [markdown]
+# With the paper's 50,000 samples, the gap of a long run can settle above the theorem's bound. The
+# theorem assumes an unbiased estimate, so this does not contradict it. But the assumption then does
+# not describe the system. The proof survives with
+# $\mathbb E \|\mathbf e\|^2 = \|\text{bias}\|^2 + \text{variance}$, and the server can remove most
+# of the bias. {doc}`bias` shows all three.
+#
+# ## The model
+#
+# (errata-rates)=
+# ### 4. The fronthaul formulas are joint rates
+#
+# The servers compress independently, so their rates add. The paper's (9) bounds that sum from above
+# by one log-determinant over all servers, and its (14) equates the two. By Fischer's inequality,
+# the one log-determinant is the *smaller*: it is the rate of a code that exploits the correlation
+# between servers. Here are both for the joint design.
+
+
+# %%
+def both_rates(rate, *arguments, **keywords):
+    return [rate(*arguments, fronthaul=each, **keywords) for each in ("joint", "per_server")]
+
+
+up = vfl.design_uplink(uplinks[0], capacity=capacity, **limits)
+down = vfl.design_downlink(downlinks[0], capacity=capacity, **limits)
+scalars = radio.transmit_scalars(uplinks[0], up.beamformer, power=limits["power"])
+rates = {
+    "uplink, full power": both_rates(radio.uplink_rate, uplinks[0], up.quantization, **limits),
+    "uplink, actual power": both_rates(
+        radio.uplink_rate, uplinks[0] * scalars, up.quantization, power=1, noise=noise
+    ),
+    "downlink": both_rates(radio.downlink_rate, down.beamformer, down.quantization),
+}
+print(f"{'bits':20}  joint    sum")
+for name, (joint, summed) in rates.items():
+    print(f"{name:20} {joint:6.3g} {summed:6.3g}")
+
+# %% [markdown]
+# On the uplink, with many devices, each server hears its own mix, so the two are close. The same
+# step of (9) also charges every device at full power, although zero-forcing turns most of them
+# down. That errs on the safe side, and can outweigh the first effect by far. On the downlink all
+# servers carry one symbol, and the joint rate counts it once, so the sum can be almost $N$ times as
+# large.
+#
+# `fronthaul="joint"`, the default, is as printed. `fronthaul="per_server"` constrains the sum. Both
+# assume full power, as the paper does. See {doc}`cloud_ran` and {doc}`downlink`.
+#
+# ## The algorithms
+#
+# (errata-algorithm-3)=
+# ### 5. Algorithm 3 needs three repairs
+#
+# - From (43) on, the objective lacks the receiver noise $\sigma_z^2$ of (39). What remains is least
+#   when a single antenna sends, at any power.
+# - The u-step (46) lacks the capacity constraint, so it can leave the feasible set.
+# - That step is not convex, because $1 / |\mathbf h^\mathsf{H} \mathbf u|^2$ is not convex in
+#   $\mathbf u$.
+#
+# One device and two antennas are enough to see all three. The noise and the power limit are 1.
+
+# %%
+h = np.array([3.0, 4.0])
+toy = Problem.from_physical(h.reshape(2, 1, 1), power=1, noise=1, capacity=4)
+u, q = reference_downlink.fit(toy, np.ones(2), np.array([4.0, 1.0]))
+
+
+def printed_objective(u, q):
+    return (q @ h**2) / abs(h @ u) ** 2 / 2
+
+
+for name, point in (("full power", (u, q)), ("60 dB down", (u / 1e3, q / 1e6))):
+    true = reference_downlink.objective(toy, *point)
+    print(f"{name}: (43) gives {printed_objective(*point):.2g}, (39) gives {true:.2g}")
+
+matched = h / np.linalg.norm(h) * np.linalg.norm(u)  # the exact solution of (46)
+print(f"after (46): {reference_downlink.rate(toy, matched, q):.2f} bits, of {toy.capacity:g}")
+
+path = (u, (u + 1j * u) / 2, 1j * u)
+print("along a straight line:", *(f"{printed_objective(each, q):.2g}" for each in path))
+
+# %% [markdown]
+# We solve the original problem (39). Our reference solver keeps the paper's alternation, with both
+# constraints in both steps and a tangent in place of $|\mathbf h^\mathsf{H} \mathbf u|^2$. Even so,
+# it moves $\mathbf u$ by only about $2^{-C/2}$ of its length per iteration, so the fast solver
+# moves $\mathbf u$ and $\mathbf Q$ together. {doc}`downlink` shows all this on the paper's network.
+#
+# (errata-q-step)=
+# ### 6. The uplink Q-step must be rewritten for a solver
+#
+# The paper is right that (38) is convex. But its constraint is a difference of two
+# log-determinants, which the composition rules of CVX and cvxpy reject. An equivalent form is
+# needed. Ours follows from the paper's Lemma 2.
+
+# %%
+problem = Problem.from_physical(uplinks[0], capacity=capacity, **limits)
+levels = cp.Variable(2)
+as_printed = cp.log_det(np.eye(2) + cp.diag(levels)) - cp.log_det(cp.diag(levels)) <= 1
+print("cvxpy accepts the printed form:", as_printed.is_dcp())
+
+m = problem.uniform_beamformer
+fast = fast_uplink.quantization_step(problem, m)
+rewritten = reference_uplink.quantization_step(
+    problem, m, fast_uplink.uniform_quantization(problem)
+)
+print("our form and the fast solver agree:", np.isclose(rewritten.sum(), fast.sum(), 1e-4, 0))
+
+# %% [markdown]
+# {doc}`uplink` gives the rewritten form, and a much faster method that works in $\log q$.
+#
+# ## The experiments
+#
+# (errata-signal-power)=
+# ### 7. The signals do not have unit power
+#
+# The power constraints (7) and (13) take each device's outputs, and the broadcast $G$, to have unit
+# variance. Any signal can be scaled to that, but the scale then enters the noise variance, and all
+# devices must share one scale for the sum to come out right. Here are the mean squares at the
+# optimum.
+
+# %%
+blocks = feature_slices(features.shape[1], devices)
+powers = [np.mean((features[:, own] @ best[own]) ** 2) for own in blocks]
+print(f"a device's outputs: {min(powers):.2g} to {max(powers):.2g}")
+print(f"the broadcast G:    {np.mean((p - np.eye(data.classes)[data.train_labels]) ** 2):.2g}")
+
+# %% [markdown]
+# A device whose outputs have a mean square below 1 sends with less power than it may. By default we
+# follow the paper (`signal_power="unit"`). With `signal_power="measured"`, each round is scaled so
+# that the strongest device, and the downlink, just meet their limits. {doc}`sensitivity` shows what
+# that changes.
+#
+# (errata-power)=
+# ### 8. 100 dBm is ten megawatts
+#
+# The paper sets $P_\mathrm{DL} = 100$ dBm for Figs. 5 to 7. Perhaps it is meant to take the
+# downlink out of the comparison. It does, together with the joint rate of entry 4.
+
+# %%
+print("median downlink variance at 200 bits")
+print(" dBm    watts    joint  baseline1")
+for dbm in (100, 46, 23, 0):
+    point = {"power": watts(dbm), "noise": noise, "capacity": 200}
+    medians = [
+        np.median([vfl.design_downlink(h, scheme=scheme, **point).history[-1] for h in downlinks])
+        for scheme in ("joint", "baseline1")
+    ]
+    print(f"{dbm:4} {watts(dbm):8.2g} {medians[0]:8.1g} {medians[1]:8.1g}")
+
+# %% [markdown]
+# We keep 100 dBm as printed, so the uplink alone shapes our versions of those figures.
+# {doc}`downlink` and {doc}`sensitivity` use realistic powers.
+#
+# (errata-baselines)=
+# ### 9. The baselines need details
+#
+# On the downlink, $\mathbf u$ and $\mathbf Q$ share both constraints, so neither can be held fixed
+# while the other is optimised. We fix their *shapes*. Baseline 2 keeps
+# $\mathbf Q = \lambda \mathbf I$, and the two constraints then give
+# $\lambda = P_\mathrm{DL} / (2^C - 1 + MN)$. Baseline 3 keeps $\mathbf u = \kappa \mathbf 1$, and
+# $\kappa$ takes the power that $\mathbf Q$ leaves.
+#
+# Averages need care too. Under a uniform beamformer, a device's gain is exponentially distributed,
+# and the reciprocal of such a variable has no finite mean. The mean noise variance of Baselines 1
+# and 3 therefore never settles, however many trials are run.
+
+# %%
+down = vfl.design_downlink(downlinks[0], capacity=8, scheme="baseline2", **limits)
+expected = limits["power"] / (2**8 - 1 + down.quantization.size)
+print("Baseline 2 has that λ:", np.allclose(down.quantization, expected, atol=0))
+
+drawn = [uplink_designs(h, capacity=capacity, **limits) for h in uplinks]
+print("\nuplink σ²   median     mean  largest")
+for scheme in ("joint", "baseline1"):
+    values = [designs[scheme].noise_variance for designs in drawn]
+    print(f"{scheme:9}", *(f"{each(values):8.2g}" for each in (np.median, np.mean, np.max)))
+
+# %% [markdown]
+# We plot medians and quantiles of the variances, as in {doc}`uplink` and {doc}`capacity`.
+#
+# ## Smaller points
+#
+# (errata-convex-capacity)=
+# ### 10. The downlink's capacity constraint is convex
+#
+# The paper calls the capacity constraint of (39) non-convex, and brings in $\boldsymbol\Sigma$ to
+# approximate it. The rate is indeed not a convex function. But the set that it bounds is convex,
+# since the constraint says $\sum_i |u_i|^2 / q_i \le 2^C - 1$. No approximation is needed, and
+# {doc}`downlink` shows that the approximation is what slows the algorithm.
+
+# %%
+u, q = cp.Variable(2), cp.Variable(2)
+load = cp.quad_over_lin(u[0], q[0]) + cp.quad_over_lin(u[1], q[1])
+print("convex in u and Q together:", load.is_convex())
+
+u.value, q.value = np.array([1.0, -2.0]), np.array([0.5, 0.1])
+ratio = np.linalg.det(np.outer(u.value, u.value) + np.diag(q.value)) / q.value.prod()
+print("equal to the paper's ratio of determinants, less 1:", np.isclose(load.value, ratio - 1))
+
+# %% [markdown]
+# (errata-stopping)=
+# ### 11. Algorithm 2's stopping rule may never be met
+#
+# The outer loop stops when $\mathbf m$ and $\mathbf Q$ stop changing. But if an antenna is not
+# worth any bits, its $q$ grows without limit while the objective settles. Here a second antenna
+# hears the one device too faintly to be worth quantising.
+
+# %%
+faint = Problem.from_physical(np.array([10.0, 1.0]).reshape(2, 1, 1), power=1, noise=1, capacity=4)
+m, q = faint.uniform_beamformer, fast_uplink.uniform_quantization(faint)
+print("iteration  objective   q of antenna 2")
+for iteration in range(1, 13):
+    m = fast_uplink.beamformer_step(faint, m, q)
+    q = fast_uplink.quantization_step(faint, m)
+    if iteration % 3 == 0:
+        print(f"{iteration:9} {fast_uplink.objective(faint, m, q):10.3g} {q[1]:10.1g}")
+
+# %% [markdown]
+# We stop when the objective stops falling. {doc}`uplink` shows how many antennas a design silences.
+#
+# (errata-bandwidth)=
+# ### 12. No bandwidth is given
+#
+# The rates (9) and (14) are in bits per sample, the capacities in Mbps, and the noise in dBm/Hz.
+# A bandwidth links them, and the paper states none. It matters twice: a wider band collects more
+# noise, and leaves fewer bits for each sample.
+
+# %%
+print(" MHz   bits  median uplink σ²")
+for mhz in (0.1, 1, 10):
+    wide = settings.replace(bandwidth_mhz=mhz)
+    point = {"power": wide.uplink_watts, "noise": wide.noise_watts, "capacity": wide.capacity_bits}
+    median = np.median([vfl.design_uplink(h, **point).noise_variance for h in uplinks])
+    print(f"{mhz:4g} {wide.capacity_bits:6g} {median:9.1g}")
+
+# %% [markdown]
+# We use 1 MHz, because the joint design then levels off at about the capacity where the paper says
+# it does. The regularisation, the scaling of the pixels and the two powers of Fig. 4 are not given
+# either. {doc}`cloud_ran` lists our choices, and {doc}`sensitivity` varies them.
+#
+# (errata-notation)=
+# ### 13. Slips of notation
+#
+# None of these changes a result.
+#
+# - Above (41), "Lemma 1" means Lemma 2, the bound on the log-determinant.
+# - Lemma 2, and so (41), holds for natural logarithms. A capacity in bits enters as $C \ln 2$.
+# - Above (15), the stacked quantisation noise $\mathbf q_\mathrm{DL}$ is written
+#   $\mathbf Q_\mathrm{DL}$, which is its covariance.
+# - Algorithm 3 lists only $\boldsymbol\Sigma^{(0)}$ as its start, but its first step also needs a
+#   $\mathbf u^{(0)}$.
+# - Algorithm 1 makes no update at $t = 0$, and at $t = 1$ updates $\mathbf w^{(1)}$, which it has
+#   not defined. We make $T$ updates from $\mathbf w^{(0)}$, as Theorem 1 counts them.

@@ -1,0 +1,54 @@
+"""Pictures that the uplink and downlink chapters share."""
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .style import BLACK, GREY, scheme_style
+
+
+def draw_histories(
+    ax: Axes, histories: Mapping[str, Sequence[float]], *, default: float, bound: float
+) -> None:
+    """Draw each objective per iteration, above the default design's value and a lower bound."""
+    for (label, history), marker in zip(histories.items(), "osd^v", strict=False):
+        ax.semilogy(history, marker=marker, markevery=0.06, markersize=4, label=label)
+    ax.axhline(default, color=BLACK, linestyle="--", linewidth=1, label="Default design")
+    ax.axhline(bound, color=GREY, linestyle=":", label="Lower bound")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_xlabel("Iteration")
+
+
+def draw_gains(ax: Axes, before: np.ndarray, after: np.ndarray) -> None:
+    """Draw each device's power ratio under Baseline 1 and the joint design, in dB."""
+    order = np.argsort(before)
+    decibels = 10 * np.log10([before[order], after[order]])
+    places = np.arange(1, len(order) + 1)
+    ax.vlines(places, *decibels, color=GREY, linewidth=0.6)
+    for scheme, values in zip(("baseline1", "joint"), decibels, strict=True):
+        ax.plot(places, values, **scheme_style(scheme) | {"linestyle": "", "markersize": 4})
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set_xlabel("Devices, from the weakest under Baseline 1")
+    ax.legend()
+
+
+def draw_noise(
+    ax: Axes, capacities_mbps: Sequence[float], variances: Mapping[str, np.ndarray]
+) -> None:
+    """Draw medians and quartiles of (trials, capacities) arrays, keyed by scheme or "bound".
+
+    Capacities are spaced evenly, in the order given, so that an infinite one has a place.
+    """
+    places = np.arange(len(capacities_mbps))
+    for name, values in variances.items():
+        low, middle, high = np.quantile(values, [0.25, 0.5, 0.75], axis=0)
+        if name == "bound":
+            ax.semilogy(places, middle, "x:", color=BLACK, label="Lower bound")
+        else:
+            style = scheme_style(name)
+            ax.semilogy(places, middle, **style)
+            ax.fill_between(places, low, high, color=style["color"], alpha=0.12, linewidth=0)
+    ax.set_xticks(places, [f"{c:g}".replace("inf", "∞") for c in capacities_mbps])
+    ax.set_xlabel("Fronthaul capacity (Mbps)")
