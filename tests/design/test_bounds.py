@@ -90,6 +90,17 @@ def test_the_uplink_bound_is_below_an_exhaustive_search(capacity):
     assert uplink_bound(channels, capacity=capacity, **UNIT) <= best
 
 
+def test_the_downlink_bound_at_one_bit_is_the_sum_of_its_convex_programs():
+    channels = random_channels((6, 1, 12), decades=3)
+    amplitudes = cp.Variable(6, nonneg=True)
+    cost = cp.mean(cp.power(amplitudes @ np.abs(channels[:, 0]), -2)) / 2
+    thinnest = cp.Problem(cp.Minimize(cost), [cp.sum(amplitudes) == 1]).solve(cp.CLARABEL)
+    relaxed = downlink_bound(channels, capacity=np.inf, **UNIT)
+    assert thinnest > relaxed
+    found = downlink_bound(channels, capacity=1, **UNIT)
+    assert found == pytest.approx(relaxed + thinnest + 1 / 2, rel=1e-4)
+
+
 def test_a_low_capacity_lifts_both_bounds_on_the_papers_network():
     settings = Settings()
     channels = radio.draw_channels(radio.place_network(settings), "uplink")

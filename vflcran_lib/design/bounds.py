@@ -66,6 +66,18 @@ def _coverage(channels: np.ndarray, costs: np.ndarray) -> float:
     return float((prices @ multipliers / (reach @ multipliers).max()) ** 2 / 2)
 
 
+def _thinnest_beam(channels: np.ndarray, weights: np.ndarray) -> float:
+    """Bound Σ_k w_k / 2|h_kᴴu|² from below, given Σ_i |u_i| = 1, by Hölder's inequality."""
+    reach = np.abs(channels)
+    amplitudes = np.full(len(reach), 1 / len(reach))
+    for _ in range(300):  # at the optimum, all antennas in use pull equally
+        multipliers = weights / (amplitudes @ reach) ** 3
+        pull = reach @ multipliers
+        amplitudes = amplitudes * np.cbrt(pull / pull.max()) + 1e-30
+        amplitudes /= amplitudes.sum()
+    return float(np.sum(np.cbrt(weights * (multipliers / pull.max()) ** 2)) ** 3 / 2)
+
+
 def _distortion(bits: float | np.ndarray) -> np.ndarray:
     """Return 1 / (2^bits - 1) without overflow."""
     nats = np.multiply(bits, math.log(2))
@@ -137,8 +149,9 @@ def downlink_bound(
     Notes
     -----
     With Γ = 2^C - 1, the capacity implies uuᴴ ⪯ ΓQ. So quantisation adds at least 1 / 2Γ to every
-    device's variance, and leaves u at most the share Γ / (1 + Γ) of the power.
+    device's variance, and takes at least (Σ_i |u_i|)² / Γ ≥ ‖u‖² / Γ of the power.
     """
     problem = Request.checked("downlink", channels, power, noise, capacity, weights=weights).problem
     relaxed = _relaxation(problem.channels, problem.weights, exponent=0.5)
-    return relaxed + float(_distortion(problem.capacity)) * (relaxed + 0.5)
+    thinnest = max(relaxed, _thinnest_beam(problem.channels, problem.weights))
+    return relaxed + float(_distortion(problem.capacity)) * (thinnest + 0.5)

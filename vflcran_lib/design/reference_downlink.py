@@ -129,7 +129,8 @@ def joint_step(
     size = len(beamformer)
     new = cp.Variable(size, complex=True)
     factors = cp.Variable() * np.ones(size) if uniform else cp.Variable(size)
-    constraints = [cp.sum_squares(new) + quantization @ factors <= 1]
+    # At a high capacity Q costs next to nothing, and without a limit the solver would lose it.
+    constraints = [cp.sum_squares(new) + quantization @ factors <= 1, factors <= 100]
     if problem.capacity < math.inf:
         # Each group's log(1 + γ) gives way to its tangent in γ, which is exact for one group.
         totals = _loads(problem, beamformer, quantization).sum(axis=1)

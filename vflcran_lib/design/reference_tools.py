@@ -25,15 +25,15 @@ MAX_BITS = 256  # per antenna or group; more changes no digit of a variance, and
 def minimize(step: str, objective: cp.Expression, constraints: list[cp.Constraint]) -> None:
     """Solve a convex program, and leave the answer in its variables. `step` names it in errors."""
     program = cp.Problem(cp.Minimize(objective), constraints)
-    with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
-        # Callers recompute objective and constraints, so an inaccurate answer does no harm.
-        warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        program.solve(cp.CLARABEL, accept_unknown=True)
-    if program.value is None or not math.isfinite(program.value):
-        raise SolverError(
-            f"cvxpy could not solve {step} ({program.status or 'numerical failure'}); "
-            'use solver="fast"'
-        )
+    for step_fraction in (0.99, 0.8, 0.5):  # shorter interior-point steps get past most stalls
+        with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
+            # Callers recompute objective and constraints, so an inaccurate answer does no harm.
+            warnings.filterwarnings("ignore", "Solution may be inaccurate")
+            program.solve(cp.CLARABEL, max_step_fraction=step_fraction, accept_unknown=True)
+        if program.value is not None and math.isfinite(program.value):
+            return
+    status = program.status or "numerical failure"
+    raise SolverError(f'cvxpy could not solve {step} ({status}); use solver="fast"')
 
 
 def default_start(problem: Problem) -> np.ndarray:
