@@ -21,6 +21,7 @@ from .limits import MAX_CLASSES, MAX_LABEL_CHARACTERS, MAX_MAGNITUDE, check_size
 from .spreadsheet import SEPARATORS, is_legacy, number_of, rows, scan, text_of
 
 HEADER_ROWS = 100  # how far down the header may stand
+_PIXELS = {str(value): float(value) for value in range(256)}
 _MISSING = re.compile(r"|#[A-Z/0]+[!?]|#N/A|#NV|N/A|n/a|NaN|nan|NULL|\?")
 _MISSING_NUMBER = re.compile(r"na|none|null|-?inf|-", re.I)  # as text, these can be classes
 _TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.I)
@@ -138,6 +139,8 @@ class _Table:
         return "."
 
     def numbers(self, line: int, cells: list[str]) -> list[float]:
+        with suppress(KeyError):  # looking pixels up is faster than parsing them
+            return list(map(_PIXELS.__getitem__, cells))
         joined = "".join(cells)
         mark = self.decimal_mark if "." in joined or "," in joined else "."
         if "_" not in joined and (mark == "." or "." not in joined):
@@ -166,7 +169,7 @@ class _Table:
         texts: dict[str, str] = {}
         first_lines: dict[str, int] = {}
         for line, cell, cells in self.body():
-            values.extend(self.numbers(line, cells))
+            values.fromlist(self.numbers(line, cells))
             if cell not in texts:
                 texts[cell] = self.new_label(line, cell, len(texts))
                 first_lines.setdefault(texts[cell], line)

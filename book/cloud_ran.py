@@ -1,0 +1,420 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Cloud-RAN: the sum over the air
+#
+# Each round of {doc}`vertical_fl` needs two things from a network: a sum on the way up, and a
+# broadcast on the way down. In {cite}`shi2024vertical` a *cloud radio access network* provides
+# them. $N$ edge servers with $M$ antennas each stand among the devices. They decode nothing. They
+# quantise what they hear and pass it to the central server over *fronthaul* links, which together
+# carry $C$ bits per sample.
+#
+# We follow a signal up and down again. All that the radio does to it comes down to added Gaussian
+# noise, and the rest of the book is about the variance of that noise.
+
+# %% tags=["parameters"]
+devices = 49  # devices, K
+servers = 8  # edge servers, N
+antennas = 2  # antennas per server, M
+radius_m = 500  # radius of the disc (m)
+capacity_mbps = 200  # total fronthaul capacity (Mbps), or inf
+bandwidth_mhz = 1.0  # radio bandwidth (MHz)
+fronthaul = "joint"  # how bits are counted, joint or per_server
+uplink_power_dbm = 23  # power per device (dBm)
+downlink_power_dbm = 23  # power of all servers together (dBm); the paper has 100
+rounds = 30  # training rounds over the air
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("cloud_ran", globals())
+
+from functools import cache
+
+import matplotlib.pyplot as plt
+import numpy as np
+
+import vflcran_lib as vfl
+from vflcran_lib import radio
+from vflcran_lib.experiments.protocol import Link, run_protocol
+from vflcran_lib.experiments.variances import downlink_weights
+from vflcran_lib.learning.data import dataset_for
+from vflcran_lib.plots.diagrams import network_diagram
+from vflcran_lib.plots.network import draw_network
+from vflcran_lib.plots.style import BLACK, BLUE, GREY, ORANGE, RED, SKY
+
+P_UL, P_DL, noise = settings.uplink_watts, settings.downlink_watts, settings.noise_watts
+limits = {"noise": noise, "capacity": settings.capacity_bits, "fronthaul": fronthaul}
+generator = np.random.default_rng(seed)
+
+# %% tags=["remove-input"] mystnb={"image": {"alt": "Devices reach edge servers by radio, and edge servers reach the central server by fronthaul. Each direction adds receiver noise and quantisation noise."}}
+network_diagram()
+plt.show()
+
+# %% [markdown]
+# ## The network
+#
+# Devices and edge servers are scattered uniformly over a disc. Over $d$ metres a signal loses
+#
+# $$
+# 30.6 + 36.7 \log_{10} d \quad \text{dB},
+# $$ (cloud-path-loss)
+#
+# and Rayleigh fading multiplies its amplitude by a $\mathcal{CN}(0, 1)$ draw, new in each round.
+# The vector $h_k$ stacks device $k$'s channels to all $NM$ antennas. As in the paper, the channels
+# are known exactly and the devices are synchronised.
+
+# %%
+network = radio.place_network(settings)
+channels = radio.draw_channels(network, "uplink")  # (servers, antennas, devices)
+
+snr_db = 10 * np.log10(P_UL * network.gains.max(axis=0) / noise)  # at the nearest server
+stragglers = np.argsort(snr_db)[: -(-devices // 10)]
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "A map of devices and edge servers with the weakest devices ringed, and the devices' signal-to-noise ratios in rising order."}}
+figure, axes = plt.subplots(1, 2, figsize=(7, 3.7))
+draw_network(axes[0], network, stragglers=stragglers, legend=False)
+rank = np.arange(1, devices + 1)
+axes[1].bar(rank, np.sort(snr_db), color=np.where(rank <= len(stragglers), RED, GREY))
+axes[1].set(xlabel="Devices, weakest first", ylabel="Mean SNR at the nearest server (dB)")
+figure.legend(loc="outside lower center", ncols=3)
+plt.show()
+
+glue("cloud_ran_spread", np.ptp(snr_db), ".0f")
+
+# %% [markdown]
+# The ringed tenth of the devices are the *stragglers*, farthest from any server. Here the best and
+# the worst device are {glue:text}`cloud_ran_spread` dB apart. None may be left out, and on the
+# uplink the worst sets the noise for all. Spreading the antennas over the disc is meant to shorten
+# the longest distance.
+#
+# ## The uplink
+#
+# All devices send at once. Device $k$ multiplies its real number $s_k$ by a complex scalar $b_k$.
+# The antennas hear the sum, with noise $z$ of power $\sigma_z^2$. Quantising for the fronthaul
+# adds noise $q$ with a diagonal covariance $Q$. The central server gets (the paper's (6) and (8))
+#
+# $$
+# \tilde y = \sum_{k=1}^K h_k b_k s_k + z + q .
+# $$ (cloud-received)
+#
+# It combines the antennas with a beamformer $m$. Device $k$ then has the scalar channel
+# $m^\mathsf{H} h_k$, and inverts it, so that all devices arrive with one amplitude $\sqrt\eta$
+# (the paper's (18)):
+#
+# $$
+# b_k = \frac{\sqrt\eta}{m^\mathsf{H} h_k}, \qquad
+# \eta = P_\mathrm{UL} \min_k |m^\mathsf{H} h_k|^2 .
+# $$ (cloud-inversion)
+#
+# For signals of unit power, this $\eta$ is the largest that keeps every $|b_k|^2$ within the power
+# limit $P_\mathrm{UL}$ of the paper's (7). The weakest device sends at full power, and the others
+# hold back to match it. What comes out is the wanted sum plus Gaussian noise (the paper's (10),
+# (19) and (11)):
+#
+# $$
+# \hat s = \frac{\operatorname{Re}(m^\mathsf{H} \tilde y)}{\sqrt\eta}
+#        = \sum_{k=1}^K s_k + n_\mathrm{UL},
+# $$ (cloud-estimate)
+#
+# $$
+# \sigma^2_\mathrm{UL} = \frac{m^\mathsf{H} (\sigma_z^2 I + Q)\, m}
+#                             {2 P_\mathrm{UL} \min_k |m^\mathsf{H} h_k|^2} .
+# $$ (cloud-uplink-variance)
+#
+# The 2 is there because taking the real part discards half of the noise. How to choose $m$ and $Q$
+# is the subject of {doc}`uplink`. Here we take two finished designs, the paper's joint one and its
+# Baseline 1, which treats all antennas alike, and send random numbers through them.
+
+# %%
+signals = generator.standard_normal((devices, 10_000))
+total = signals.sum(axis=0)
+uplinks, received = {}, {}
+print("scheme       formula  measured")
+for scheme in ("joint", "baseline1"):
+    up = uplinks[scheme] = vfl.design_uplink(channels, power=P_UL, scheme=scheme, **limits)
+    link = channels, up.beamformer, up.quantization
+    received[scheme] = radio.send_uplink(
+        signals, *link, power=P_UL, noise=noise, generator=generator
+    )
+    measured = np.mean((received[scheme].estimate - total) ** 2)
+    print(f"{scheme:10} {up.noise_variance:9.2g} {measured:9.2g}")
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "The true sum and the server's estimate over forty channel uses, under the joint design and under Baseline 1."}}
+figure, axes = plt.subplots(2, 1, figsize=(7, 4), sharex=True, sharey=True)
+titles = ("Joint design", "Baseline 1")
+for ax, title, sent in zip(axes, titles, received.values(), strict=True):
+    ax.plot(total[:40], color=BLACK, lw=1, label="Sum of what was sent")
+    ax.plot(sent.estimate[:40], "o", color=BLUE, ms=4, label="Received")
+    ax.vlines(range(40), total[:40], sent.estimate[:40], color=SKY, lw=1)
+    ax.set(title=title, ylabel="Value")
+ax.set_xlabel("Channel use")
+figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+plt.show()
+
+# %% [markdown]
+# Both panels show the same signals over the same channels, and neither estimate is biased. But a
+# beamformer that ignores the channels may nearly cancel some device. Then the minimum in
+# {eq}`cloud-uplink-variance` is small, and the noise is large.
+#
+# ## The downlink
+#
+# The central server multiplies its number $G$ by a beamformer $u$ and quantises the result for
+# the fronthaul, with a new $Q$. The antennas radiate $uG + q$, so quantisation noise uses up power
+# too (the paper's (12) and (13)):
+#
+# $$
+# \|u\|^2 + \operatorname{tr} Q \le P_\mathrm{DL} .
+# $$ (cloud-downlink-power)
+#
+# Device $k$ divides what it hears by its channel $h_k^\mathsf{H} u$ and keeps the real part. It gets
+# $G + n_{\mathrm{DL},k}$, with the variance (the paper's (15) to (17) and (20))
+#
+# $$
+# \sigma^2_{\mathrm{DL},k} = \frac{\sigma_z^2 + h_k^\mathsf{H} Q h_k}{2\, |h_k^\mathsf{H} u|^2} .
+# $$ (cloud-downlink-variance)
+#
+# No minimum appears. On the downlink a straggler has only its own noise to bear.
+
+# %%
+down_channels = radio.draw_channels(network, "downlink")
+down = vfl.design_downlink(down_channels, power=P_DL, **limits)
+message = generator.choice([-1.0, 1.0], 10_000)
+heard = radio.send_downlink(
+    message, down_channels, down.beamformer, down.quantization, noise=noise, generator=generator
+)
+measured = np.mean((heard.estimate - message) ** 2, axis=1)
+print(f"radiated {heard.transmit_power.sum():.2g} W of the {P_DL:.2g} W allowed")
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Left: each device's uplink transmit power against its SNR. Right: each device's downlink noise variance, measured and by the formula."}}
+figure, axes = plt.subplots(1, 2, figsize=(7, 3.3), sharex=True)
+axes[0].axhline(uplink_power_dbm, color=BLACK, lw=1, ls="--", label="Limit")
+axes[0].plot(snr_db, 10 * np.log10(received["joint"].transmit_power) + 30, ".", label="Measured")
+axes[0].set(title="Uplink: the power differs", ylabel="Transmit power (dBm)")
+axes[1].semilogy(
+    snr_db, down.noise_variance, "o", color=BLACK, mfc="none", mew=0.7, label="Formula"
+)
+axes[1].semilogy(snr_db, measured, ".", label="Measured")
+axes[1].set(title="Downlink: the noise differs", ylabel=r"$\sigma^2_{\mathrm{DL},k}$")
+for ax in axes:
+    ax.set_xlabel("Mean SNR at the nearest server (dB)")
+    ax.legend(loc="lower left")
+plt.show()
+
+# %% [markdown]
+# Each dot is a device under the joint design. A good uplink beamformer lifts the weakest devices,
+# so several may tie for the minimum. All of those send at the limit.
+#
+# ## What the fronthaul must carry
+#
+# Finer quantisation costs bits. With $H = [h_1, \ldots, h_K]$, the paper's (9) and (14) are
+#
+# $$
+# \log_2 \frac{\det(P_\mathrm{UL} H H^\mathsf{H} + \sigma_z^2 I + Q)}{\det Q} \le C ,
+# $$ (cloud-uplink-rate)
+#
+# $$
+# \log_2 \frac{\det(u u^\mathsf{H} + Q)}{\det Q} \le C .
+# $$ (cloud-downlink-rate)
+#
+# Each is one determinant over all antennas. That is the rate of compressing all servers' signals
+# *jointly*, which saves whatever they have in common. Servers that compress independently need the
+# sum of their own rates. By Fischer's inequality, the determinant of a positive definite matrix is
+# at most the product of its diagonal blocks' determinants, so that sum is never smaller.
+#
+# The library counts as the paper does by default, and by the sum with `fronthaul="per_server"`. We
+# compare both counts with one quantisation level on all antennas.
+
+# %%
+levels_db = np.linspace(-40, 20, 31)
+ones = np.ones((servers, antennas))  # also the downlink's beamformer
+rates = {}
+for count in ("joint", "per_server"):
+    rates["Uplink", count] = [
+        radio.uplink_rate(channels, q * noise * ones, power=P_UL, noise=noise, fronthaul=count)
+        for q in 10 ** (levels_db / 10)
+    ]
+    rates["Downlink", count] = [
+        radio.downlink_rate(ones, q * ones, fronthaul=count) for q in 10 ** (levels_db / 10)
+    ]
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Fronthaul bits against the quantisation level on both links, counted jointly and per server."}}
+figure, axes = plt.subplots(1, 2, figsize=(7, 3.2))
+for ax, side, unit in zip(axes, ("Uplink", "Downlink"), ("receiver noise", "signal"), strict=True):
+    ax.plot(levels_db, rates[side, "per_server"], "--", color=ORANGE, label="Sum over servers")
+    ax.plot(levels_db, rates[side, "joint"], color=BLUE, label="Joint, as printed")
+    ax.set(title=side, xlabel=f"Quantisation noise over {unit} (dB)", ylim=(0, None))
+axes[0].set_ylabel("Bits per complex sample")
+axes[0].legend()
+plt.show()
+
+for (side, count), bits in rates.items():
+    glue(f"cloud_ran_{side.lower()}_{count}", bits[0], ".0f")
+
+# %% [markdown]
+# At the left edge the uplink needs {glue:text}`cloud_ran_uplink_joint` bits jointly and
+# {glue:text}`cloud_ran_uplink_per_server` per server. The two are close when the servers mostly
+# hear different devices. The downlink needs {glue:text}`cloud_ran_downlink_joint` and
+# {glue:text}`cloud_ran_downlink_per_server`. There all antennas carry the *same* number, and the
+# joint rate pays for it once. {doc}`errata` and {doc}`sensitivity` follow this up.
+#
+# ## Learning over the air
+#
+# Now we join the two chapters. In each round we draw new channels, design both links, and send
+# every message of Algorithm 1 through them, symbol by symbol. Device $k$ receives (the paper's (21))
+#
+# $$
+# \hat G_{i,k} = G_i(s_i + n_\mathrm{UL}) + n_{\mathrm{DL},k} .
+# $$ (cloud-noisy-feedback)
+#
+# So the learner should not be able to tell the radio from Gaussian noise of the right variances.
+# We test that on 500 of the shipped images: `train` is given the variances and nothing else.
+
+# %%
+small = settings.replace(dataset="sample", train_size=500)
+data = dataset_for(small)
+weights = downlink_weights(data, devices)
+
+
+@cache
+def uplink(t):
+    h = radio.draw_channels(network, "uplink", t)
+    return Link(h, vfl.design_uplink(h, power=P_UL, **limits))
+
+
+@cache
+def downlink(t):
+    h = radio.draw_channels(network, "downlink", t)
+    return Link(h, vfl.design_downlink(h, power=P_DL, weights=weights, **limits))
+
+
+over_the_air = run_protocol(data, small, uplink=uplink, downlink=downlink)
+
+learning = {"devices": devices, "rounds": rounds, "seed": seed, "record_every": -(-rounds // 30)}
+error_free = vfl.train(data, **learning)
+from_variances = vfl.train(
+    data,
+    uplink_variance=[uplink(t).design.noise_variance for t in range(rounds)],
+    downlink_variance=[downlink(t).design.noise_variance for t in range(rounds)],
+    trial=range(20),  # twenty independent noise sequences
+    **learning,
+)
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "The loss above the error-free run, for the signal-level protocol and for twenty runs that know only the noise variances."}}
+shown = error_free.recorded_rounds
+figure, ax = plt.subplots(figsize=(7, 3.2))
+lines = ax.plot(shown, (from_variances.loss_curve - error_free.loss_curve).T, color=SKY, lw=0.7)
+lines[0].set_label("From the variances alone, 20 runs")
+excess = over_the_air.loss_curve[shown] - error_free.loss_curve[0]
+ax.plot(shown, excess, ".-", color=BLACK, label="Symbol by symbol")
+ax.set(xlabel="Round", ylabel="Loss minus error-free loss")
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# The black curve is one more draw from the distribution of the blue ones. With linear sub-models
+# no design depends on the weights, so the library can work out all variances first and train
+# afterwards.
+#
+# Early in training a noisy run can be *ahead* of the error-free one. Uplink noise makes the
+# server's softmax less sure on average, which enlarges $G$ and with it the steps. The same effect
+# later carries the weights past the optimum. {doc}`theorem1` and {doc}`bias` measure the lasting
+# damage.
+#
+# ## The paper's settings, and ours
+#
+# These defaults of `Settings` are the paper's.
+#
+# | Setting | Value |
+# |---|---|
+# | Network | 49 devices, 8 servers with 2 antennas, a disc of radius 500 m |
+# | Channel | path loss {eq}`cloud-path-loss`, Rayleigh fading |
+# | Noise | −169 dBm/Hz, noise figure 7 dB |
+# | Power | 23 dBm per device, 100 dBm for the downlink |
+# | Fronthaul | 200 Mbps |
+# | Training | 50,000 images, step 0.01, 500 rounds, 50 trials |
+#
+# 100 dBm is ten megawatts, and in effect switches the downlink's noise off. The library keeps it.
+# This chapter's default is 23 dBm, so that there is some downlink noise to see.
+#
+# The paper leaves other settings open, and its results cannot be computed without them.
+#
+# | Our choice | Why |
+# |---|---|
+# | Bandwidth 1 MHz | It turns Mbps into bits per sample, and dBm/Hz into watts. At 1 MHz the uplink's noise levels off over the capacities where the paper says that it does (exercise 2). |
+# | $\lambda = 0.1$ | The error-free run then nearly converges within the paper's rounds. With a much smaller $\lambda$ it does not, and a little noise can even lower the loss. |
+# | Standardised pixels | The theory's step $1/\beta$ is then close to the paper's 0.01. |
+# | The first 50,000 images, pixels in reading order, no intercept, $w = 0$ at the start | The simplest reading. |
+# | New positions in each trial; new fading in each round, independent on the two links | The paper has one fading block per round, and separate symbols for the links. |
+# | Devices have the servers' noise figure | The paper has one $\sigma_z^2$ for both. |
+# | Distances of at least 1 m | {eq}`cloud-path-loss` has no meaning at distance 0. |
+#
+# We chose the first three *because* they make the system behave as the paper describes. That
+# favours the paper, so {doc}`sensitivity` shows what changes under the alternatives.
+#
+# ## Exercises
+#
+# **1. One bad device.** Weaken the weakest device's channels by 20 dB, and keep $m$ and $Q$. What
+# happens to $\sigma^2_\mathrm{UL}$? How much does a new design win back?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The minimum in {eq}`cloud-uplink-variance` falls a hundredfold, so the variance rises a
+# hundredfold, for everyone. A new design turns the beamformer towards that device. It can win back
+# only what the old one had given up to serve the others.
+# ```
+
+# %% tags=["hide-cell"]
+up = uplinks["joint"]
+gains = np.abs(radio.effective_channels(channels, up.beamformer))
+tied = np.flatnonzero(gains < 1.001 * gains.min())
+weakened = channels.copy()
+weakened[..., tied[snr_db[tied].argmin()]] /= 10
+kept = radio.uplink_noise_variance(
+    weakened, up.beamformer, up.quantization, power=P_UL, noise=noise
+)
+renewed = vfl.design_uplink(weakened, power=P_UL, **limits).noise_variance
+print(f"before {up.noise_variance:.2g}, same design {kept:.2g}, new design {renewed:.2g}")
+
+# %% [markdown]
+# **2. More bandwidth.** Keep the fronthaul's Mbps and widen the band from 1 to 10 MHz. Why can the
+# uplink's noise rise by more than the tenfold that $\sigma_z^2$ explains?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# Ten times as many samples share the fronthaul, so each gets a tenth of the bits, and $Q$ grows
+# too. The factor stays at ten only if the fronthaul has bits to spare. In return a round takes a
+# tenth of the time.
+# ```
+
+# %% tags=["hide-cell"]
+print("Mbps     1 MHz    10 MHz")
+for mbps in (40, 80, 120, 160, 200, np.inf):
+    row = f"{mbps:4}"
+    for mhz in (1, 10):
+        other = settings.replace(capacity_mbps=mbps, bandwidth_mhz=mhz)
+        changed = limits | {"noise": other.noise_watts, "capacity": other.capacity_bits}
+        row += f"{vfl.design_uplink(channels, power=P_UL, **changed).noise_variance:10.2g}"
+    print(row)
+
+# %% [markdown]
+# **3. Real signals.** Equation {eq}`cloud-inversion` assumes that each $s_k$ has unit power. How
+# much of its power limit does the loudest device use in the training above? What would you change?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# Device $k$ radiates $|b_k|^2$ times the mean square of its outputs, and those start at 0. Divide
+# all signals by one common factor, so that the strongest has unit power, and multiply the estimate
+# by it again. The noise variance is then multiplied by the strongest signal's mean square. That is
+# `signal_power="measured"`, which treats the downlink in the same way. The default, `"unit"`,
+# follows the paper.
+# ```
+
+# %% tags=["hide-cell"]
+scaled = run_protocol(data, small.replace(signal_power="measured"), uplink=uplink)
+for name, result in (("unit", over_the_air), ("measured", scaled)):
+    print(f"{name:8} at most {result.uplink_power.max() / P_UL:.2g} of the power limit")

@@ -1,0 +1,317 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Vertical federated learning
+#
+# Picture many sensors that watch the same events. Each records a few features of every event, and
+# a server knows what the events were. No party can train a classifier alone. This is *vertical*
+# federated learning: the table of data is cut by columns. In the better-known horizontal kind it is
+# cut by rows, and each device could train a whole model.
+#
+# This chapter builds Algorithm 1 of {cite}`shi2024vertical` over perfect links. It turns out to be
+# ordinary gradient descent, arranged so that the server needs only a *sum* of what the devices
+# send. {doc}`cloud_ran` then lets the radio channel compute that sum.
+
+# %% tags=["parameters"]
+dataset = "sample"  # the shipped images, another data set's name, or a path
+label_column = "label"  # column of a CSV table that holds the labels
+devices = 49  # devices, K
+rounds = 100  # training rounds, T
+learning_rate = 0.01  # gradient step μ
+regularization = 0.1  # weight λ of ‖w‖² in the loss
+hidden_units = 8  # width of each sub-model in the non-linear example
+seed = 0  # of the non-linear example's data and first weights
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("vertical_fl", globals())
+
+import matplotlib.pyplot as plt
+import numpy as np
+import torch
+
+import vflcran_lib as vfl
+from vflcran_lib import checks
+from vflcran_lib.experiments.protocol import Device, Server, linear_sub_model, run_protocol
+from vflcran_lib.learning import model
+from vflcran_lib.learning.data import Dataset, dataset_for
+from vflcran_lib.plots.diagrams import learning_diagram
+from vflcran_lib.plots.style import BLUE, ORANGE
+
+hidden_units = checks.whole("hidden_units", hidden_units, 1, 1000)
+
+# %% [markdown]
+# ## Who holds what
+#
+# There are $L$ training samples in $R$ classes. Device $k$ of $K$ holds $d_k$ features $x_{i,k}$
+# of each sample $i$, and no two devices hold the same feature. The server holds the labels $y_i$.
+#
+# The paper's example is Fashion-MNIST {cite}`xiao2017fashion`: pictures of clothes with 784 pixels,
+# 16 for each of 49 devices. It does not say which 16. We deal them out in reading order, and scale
+# each pixel to mean 0 and variance 1, which its device can do alone.
+
+# %%
+data = dataset_for(settings)
+L, d = data.train_features.shape
+R = data.classes
+columns = model.feature_slices(d, devices)
+print(f"L = {L}, R = {R}, d = {d}; the first device holds {columns[0].stop} feature(s)")
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "One sample, the same sample striped by device, and the short strip that one device holds."}}
+raw = dataset_for(settings.replace(scaling="unit")).train_features[0]
+owner = np.concatenate([np.full(own.stop - own.start, k) for k, own in enumerate(columns)])
+shape = (data.image_shape[0], -1) if data.image_shape else (1, -1)
+shown = devices // 2
+
+figure, axes = plt.subplots(1, 3, figsize=(7, 2.6))
+for ax in axes:
+    ax.imshow(raw.reshape(shape), cmap="gray_r", vmin=0, vmax=1)
+    ax.set(xticks=[], yticks=[])
+    ax.spines[:].set_visible(True)
+axes[0].set_title(f"Label: {data.class_names[data.train_labels[0]]:.20}", parse_math=False)
+axes[1].imshow(owner.reshape(shape) % 10, cmap="tab10", vmin=-0.5, vmax=9.5, alpha=0.55)
+axes[1].set_title(f"Cut for {devices} devices")
+hidden = np.ma.masked_equal(owner, shown).reshape(shape) * 0
+axes[2].imshow(hidden, cmap="Blues", vmin=-1, vmax=4, alpha=0.93)
+axes[2].set_title(f"Device {shown + 1} sees")
+plt.show()
+
+# %% [markdown]
+# ## A model that adds
+#
+# Each device has a *sub-model* $g_k$ with weights $w_k$. It maps the device's features to $R$
+# numbers, one vote for each class. The votes are added, and a softmax turns the sum into
+# probabilities. This is the paper's (1):
+#
+# $$
+# s_i = \sum_{k=1}^K g_k(w_k, x_{i,k}), \qquad p_i = \operatorname{softmax}(s_i).
+# $$ (vertical-prediction)
+#
+# Training minimises the mean cross-entropy plus a penalty, the paper's (2) with
+# $r_k = \|w_k\|^2$:
+#
+# $$
+# F(w) = -\frac{1}{L} \sum_{i=1}^L y_i^\mathsf{T} \ln p_i + \lambda \sum_{k=1}^K \|w_k\|^2 .
+# $$ (vertical-loss)
+#
+# Here $y_i$ is one-hot. With linear sub-models, $g_k = w_k^\mathsf{T} x_{i,k}$, the sum
+# $s_i$ is $w^\mathsf{T} x_i$, and the model is plain softmax regression.
+#
+# ## The gradient splits in two
+#
+# The weights $w_k$ reach the cross-entropy only through $s_i$. So the chain rule gives two
+# factors, as in the paper's (3) and (4):
+#
+# $$
+# \nabla_k F = \frac{1}{L} \sum_{i=1}^L
+# \Big(\frac{\partial g_k}{\partial w_k}\Big)^{\!\mathsf{T}} G_i(s_i) + 2 \lambda w_k ,
+# $$ (vertical-gradient)
+#
+# $$
+# G_i(s) = \operatorname{softmax}(s) - y_i .
+# $$ (vertical-feedback)
+#
+# The first factor needs the device's features and no label. The second needs the label and the
+# sum, and no feature; it is the same for every device. Each party computes the factor that it
+# can, and each device takes the step of the paper's (5):
+#
+# $$
+# w_k \leftarrow w_k - \mu \nabla_k F .
+# $$ (vertical-step)
+
+# %% tags=["remove-input"] mystnb={"image": {"alt": "One round: devices send predictions, which are added; the server broadcasts G; each device updates its weights."}}
+learning_diagram()
+plt.show()
+
+# %% [markdown]
+# ## Algorithm 1
+#
+# The library's `Device` holds its columns and its sub-model. `Server` holds the labels. One round
+# is three lines:
+
+# %%
+parties = [
+    Device(data.train_features[:, own], linear_sub_model(own.stop - own.start, R))
+    for own in columns
+]
+server = Server(data.train_labels)
+
+for _ in range(3):
+    total = sum(device.predict() for device in parties)  # uplink
+    feedback = server.feedback(total)  # downlink
+    for device in parties:
+        device.update(feedback, learning_rate, regularization)
+
+# %% [markdown]
+# Nothing was approximated. So the weights must equal those of gradient descent on one machine
+# that has all the data. Autograd, which knows nothing of devices, confirms it:
+
+# %%
+X, y = torch.tensor(data.train_features).double(), torch.tensor(data.train_labels)
+w = torch.zeros(d, R, dtype=torch.float64, requires_grad=True)
+for _ in range(3):
+    F = torch.nn.functional.cross_entropy(X @ w, y) + regularization * w.square().sum()
+    w = w - learning_rate * torch.autograd.grad(F, w)[0]
+
+joined = torch.cat([device.sub_model.weight.T for device in parties])
+print("equal to centralised gradient descent:", torch.allclose(joined, w))
+
+# %% [markdown]
+# `run_protocol` is that loop with links that may be noisy. For linear sub-models `train` computes
+# the same with two matrix products a round, and the rest of the book uses it.
+
+# %%
+learning = {"learning_rate": learning_rate, "regularization": regularization}
+run = vfl.train(data, devices=devices, rounds=rounds, record_every=-(-rounds // 25), **learning)
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Training loss and test accuracy against the round, over perfect links."}}
+figure, axes = plt.subplots(1, 2, figsize=(7, 2.8))
+axes[0].plot(run.recorded_rounds, run.loss_curve[0])
+axes[0].set(xlabel="Round", ylabel="Training loss $F$")
+axes[1].plot(run.recorded_rounds, run.accuracy_curve[0])
+axes[1].set(xlabel="Round", ylabel="Test accuracy")
+plt.show()
+
+glue("vertical_fl_rounds", rounds)
+glue("vertical_fl_loss", run.train_loss[0], ".2f")
+glue("vertical_fl_accuracy", run.test_accuracy[0], ".0%")
+glue("vertical_fl_separate", devices * L * R, ",")
+glue("vertical_fl_shared", L * R, ",")
+
+# %% [markdown]
+# From $w = 0$ every class is equally likely, so the loss starts at $\ln R$. After
+# {glue:text}`vertical_fl_rounds` rounds it is {glue:text}`vertical_fl_loss`, and the test accuracy
+# is {glue:text}`vertical_fl_accuracy`. Such a run is the *error-free* reference of every later
+# figure. The paper calls it the performance upper bound.
+#
+# ## What it costs
+#
+# In each round each device sends $LR$ numbers, here {glue:text}`vertical_fl_shared`. Sent one
+# device after another, they take $KLR$ channel uses: {glue:text}`vertical_fl_separate`. But the
+# server wants only their sum, and signals sent at the same time add up in the air. Then $LR$ uses
+# serve any number of devices.
+#
+# A second cost shapes the whole radio design. Horizontal learning can skip a device with a poor
+# channel, and loses a few samples. Here that device's features would be missing from *every*
+# prediction. So all devices take part in every round, and the worst channel matters.
+#
+# ## Sub-models need not be linear
+#
+# Equation {eq}`vertical-gradient` asks only that $g_k$ be differentiable. Take two devices with
+# one coordinate each, and let the label say whether the point lies outside a circle. No straight
+# line separates the classes. But $x_1^2 + x_2^2$ is a sum of one term for each device, so two small
+# neural networks can learn it. The protocol does not change.
+
+# %%
+points = np.random.default_rng(seed).uniform(-2, 2, (800, 2))
+toy = vfl.Settings(devices=2, rounds=300, learning_rate=0.3, regularization=1e-4, seed=seed)
+
+
+def toy_data(labels):
+    return Dataset(points[:400], labels[:400], points[400:], labels[400:])
+
+
+def small_network(features, classes):
+    return torch.nn.Sequential(
+        torch.nn.Linear(features, hidden_units),
+        torch.nn.Tanh(),
+        torch.nn.Linear(hidden_units, classes),
+    )
+
+
+circle = toy_data(np.sum(points**2, axis=1) > 8 / np.pi)  # half of the square's area
+toy_runs = {
+    "Linear sub-models": run_protocol(circle, toy),
+    "Neural sub-models": run_protocol(circle, toy, sub_model=small_network),
+}
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Test points inside and outside a circle, over the regions that linear and neural sub-models assign to each class."}}
+grid = np.linspace(-2, 2, 200)
+figure, axes = plt.subplots(1, 2, figsize=(7, 3.7), sharey=True)
+for ax, (name, result) in zip(axes, toy_runs.items(), strict=True):
+    first, second = (Device(grid[:, None], g).predict() @ [-1, 1] for g in result.sub_models)
+    ax.contourf(
+        grid, grid, first + second[:, None], [-1e9, 0, 1e9], colors=[BLUE, ORANGE], alpha=0.2
+    )
+    for label, (color, marker, text) in enumerate(
+        [(BLUE, "o", "inside"), (ORANGE, "x", "outside")]
+    ):
+        members = circle.test_features[circle.test_labels == label]
+        ax.scatter(*members.T, s=10, color=color, marker=marker, lw=1, label=f"Truly {text}")
+    title = f"{name}: {result.accuracy_curve[-1]:.0%} correct"
+    ax.set(title=title, xlabel="Feature of device 1", aspect="equal")
+    ax.grid(False)
+axes[0].set_ylabel("Feature of device 2")
+figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+plt.show()
+
+# %% [markdown]
+# The shading is each model's decision, and the marks are test points. The paper's analysis needs a
+# strongly convex loss, which neural sub-models do not give. From here on they are linear.
+#
+# ## Exercises
+#
+# **1. More devices.** Over perfect links, how does the trained linear model depend on $K$?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# It does not. The blocks of {eq}`vertical-gradient` are the rows of one gradient, however they are
+# grouped. $K$ matters only to the radio, which must reach the weakest of $K$ devices.
+# ```
+
+# %% tags=["hide-cell"]
+alone = run_protocol(data, settings.replace(devices=1, rounds=3)).sub_models[0]
+print("one device learns the same weights:", torch.allclose(alone.weight.T, joined))
+
+# %% [markdown]
+# **2. Silent devices.** After training, the first quarter, half or three quarters of the devices
+# fall silent. What happens to the test accuracy?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# A silent device adds 0 to $s_i$, as if its features had their mean values. The damage depends on
+# how much of their information the other features repeat. Neighbouring pixels repeat a lot, while
+# a sensor that alone measures some quantity cannot be replaced.
+# ```
+
+# %% tags=["hide-cell"]
+for silent in sorted({devices * quarters // 4 for quarters in range(4)}):
+    weights = run.weights[0].copy()
+    weights[: columns[silent].start] = 0
+    accuracy = model.accuracy(weights, data.test_features, data.test_labels)
+    print(f"{silent:3} of {devices} silent: {accuracy:.0%}")
+
+# %% [markdown]
+# **3. Break the model.** Label the toy points by whether their two coordinates have the same sign.
+# Can wider sub-models learn that?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# No sub-model can. The decision is the sign of $f_1(x_1) + f_2(x_2)$. Take the four points
+# $(\pm a, \pm b)$. The two with equal signs and the two with opposite signs have the same total
+# score, $f_1(a) + f_1(-a) + f_2(b) + f_2(-b)$. It cannot be positive for one pair and negative for
+# the other, so one point in four is wrong, and the expected accuracy is at most 75%. The sum that
+# saves bandwidth rules out such interactions between devices.
+# ```
+
+# %% tags=["hide-cell"]
+signs = run_protocol(toy_data(points.prod(axis=1) > 0), toy, sub_model=small_network)
+print(f"test accuracy: {signs.accuracy_curve[-1]:.0%}")
+
+# %% [markdown]
+# **4. What leaks?** The labels never leave the server. Can a device work them out from
+# {eq}`vertical-feedback`?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# Yes. Probabilities lie between 0 and 1, so the only negative entry of $G_i$ is that of the true
+# class. Algorithm 1 keeps raw features and weights on the devices, but it does not hide the labels
+# from them.
+# ```
+
+# %% tags=["hide-cell"]
+print(f"labels recovered: {np.mean(feedback.argmin(axis=1) == data.train_labels):.0%}")
