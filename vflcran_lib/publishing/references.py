@@ -1,5 +1,6 @@
 """nbval's references: executed chapters without their pictures."""
 
+import re
 from pathlib import Path
 
 import nbformat
@@ -18,4 +19,6 @@ def write_reference(executed: Path, folder: Path) -> None:
             if "data" in output:
                 output.data = {k: v for k, v in output.data.items() if k not in _NOT_COMPARED}
                 output.metadata = {}
+                if page := output.data.get("text/html"):  # sanitize.cfg ignores a CSV's content
+                    output.data["text/html"] = re.sub(r'(text/csv;base64,)[^"]*', r"\1", page)
     nbformat.write(notebook, folder / executed.name)
