@@ -36,7 +36,7 @@ def _positions(ax: Axes, values: Sequence[Any], axis: str) -> dict[str, float]:
     spots = np.array(values, float) if numbers else np.array([np.nan])
     if not np.isfinite(spots).all():
         spots = np.arange(len(values), dtype=float)
-    elif spots.min() > 0 and spots.max() >= 20 * spots.min():
+    elif axis != "round" and spots.min() > 0 and spots.max() >= 20 * spots.min():
         ax.set_xscale("log")
     if len(values) <= _MAX_TICKS or not numbers or np.inf in values:
         names = [f"{v:g}".replace("inf", "∞") if numbers else str(v)[-14:] for v in values]
@@ -76,8 +76,8 @@ def draw_metric(ax: Axes, series: Sequence[Series], axis: str, metric: str) -> N
         if not one.noisy and metric not in ("train_loss", "test_accuracy", "gap"):
             continue
         found = band(one.rows, axis, metric)
-        style = one.style | {"label": _plain(one.style["label"])}
-        shade = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
+        style: dict[str, Any] = one.style | {"label": _plain(one.style["label"])}
+        shade: dict[str, Any] = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
         medians.append(found["median"].to_numpy(float))
         if one.level or (len(spot) == 1 and not one.noisy):
             ax.axhline(found["median"].iloc[0], **style)
@@ -109,8 +109,8 @@ def _finish(figure: Figure, origin: str, trials: int, settings: str, variances: 
     notes = [f"Lines are medians over trials; bands are {spread}."] * (trials > 1)
     notes += ["For noise variances, bands span 10% to 90% of the rounds."] * variances
     legend = figure.legend(**_legend(figure.axes[0]), loc="outside lower center", ncols=2)
-    legend.set_title("\n".join([*notes, legend.get_title().get_text()]).strip(), {"size": 8.5})
-    legend.get_title().set(color=GREY, multialignment="center")
+    legend.set_title("\n".join([*notes, legend.get_title().get_text()]).strip())
+    legend.get_title().set(color=GREY, size=8.5, multialignment="center")
     figure.set_figheight(figure.get_figheight() + 0.12 * len(legend.get_texts()))
 
 
@@ -153,11 +153,9 @@ def plot_sweep(
     cells = [names[i : i + 2] for i in range(0, len(names), 2)]
     if len(names) == 5:  # the middle one gets a row to itself
         cells = [names[:2], names[2:3], names[3:]]
-    drawn, axes = plt.subplot_mosaic(
-        [(row * 2)[:2] for row in cells],
-        figsize=(7, 1.2 + 2.3 * len(cells)),
-        layout="constrained",
-    )
+    mosaic: Any = [(row * 2)[:2] for row in cells]
+    size = (7, 1.2 + 2.3 * len(cells))
+    drawn, axes = plt.subplot_mosaic(mosaic, figsize=size, layout="constrained")
     for series, along, metric in panels:
         draw_metric(axes[metric], series, along, metric)
     settings = "" if isinstance(figure, str) else describe(grid)
@@ -170,6 +168,7 @@ def plot_variants(
     sweeps: Mapping[str, tuple[pd.DataFrame, Grid]], metric: str, *, origin: str
 ) -> Figure:
     """Draw one metric of several sweeps, a titled panel each. The first one's settings head it."""
+    checks.choice("metric", metric, list(METRICS))
     rows = -(-len(sweeps) // 2)
     figure, axes = plt.subplots(rows, 2, figsize=(7, 1.2 + 2.1 * rows), layout="constrained")
     for ax, (title, (table, grid)) in zip(axes.flat, sweeps.items(), strict=False):

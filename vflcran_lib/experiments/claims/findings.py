@@ -1,5 +1,6 @@
 """Apply the criteria to a table, a sweep or a whole store."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -10,6 +11,7 @@ import pandas as pd
 
 from ...errors import InputError
 from ...paths import book_dir
+from ...settings import Settings
 from ..figures import Grid
 from ..labels import describe, setting_label
 from ..paper import STUDIES
@@ -17,7 +19,7 @@ from ..store import Store
 from ..tables import read_table
 from . import evidence
 from .catalogue import CLAIMS, Claim
-from .comparisons import FAILS, HOLDS, MIN_TRIALS, OPEN, VERDICTS, Part, verdict
+from .comparisons import FAILS, HOLDS, INCONCLUSIVE, MIN_TRIALS, OPEN, VERDICTS, Part, verdict
 
 # The columns that a study's criteria compare along. Any other swept setting adds parts.
 _SERVERS = ("servers", "antennas", "placement")
@@ -51,9 +53,9 @@ class Finding:
     @property
     def evidence(self) -> str:
         """Where the claim holds, where it fails and where it is open, in a line."""
-        if not self.trials and self.verdict == VERDICTS[-1]:
-            return "The results lack the points or schemes that this claim is about."
-        if self.trials < MIN_TRIALS and self.verdict == VERDICTS[-1]:
+        if not self.trials and self.verdict == INCONCLUSIVE:
+            return "No results at the points and schemes that this claim is about."
+        if self.trials < MIN_TRIALS and self.verdict == INCONCLUSIVE:
             return f"A verdict needs at least {MIN_TRIALS} trials."
         labels = {
             outcome: "; ".join(part.label for part in self.parts if part.outcome == outcome)
@@ -97,24 +99,26 @@ def judge_sweep(study: str, table: pd.DataFrame, grid: Grid) -> list[Finding]:
     return [judge(claim, table, grid) for claim in CLAIMS if claim.study == study]
 
 
-def judge_store(folder: str | Path | None = None) -> list[Finding]:
+def judge_store(folder: str | Path | None = None, trials: int | None = None) -> list[Finding]:
     """Judge every claim on the book's results, or on the last sweep of each figure in `folder`.
 
     No sweep bears on the lemma, the theorem or the algorithms. They are always judged on the
-    book's own evidence, and their `settings` say so.
+    book's own evidence, and their `settings` say so. With `trials`, only the first so many count.
     """
     store = Store(book_dir() / "results" if folder is None else folder)
     if folder is not None and not (store.folder and store.folder.is_dir()):
         raise InputError(f"there is no store at {folder}; `vflcran sweep --store` makes one")
+    limit = math.inf if trials is None else Settings.check("trials", trials)
     findings = []
     for study in _COMPARED:
         # `vflcran sweep massive_mimo` covers finite capacities under the figure's own name.
         own = store.last_grid(study) or store.last_grid(study.removesuffix("_finite"))
         grid = STUDIES[study] if folder is None or own is None else own
-        findings += judge_sweep(study, read_table(grid, store), grid)
+        table = read_table(grid, store)
+        findings += judge_sweep(study, table[table["trial"] < limit], grid)
     for claim in CLAIMS[len(findings) :]:
         table, settings = evidence.load(claim.study)
-        parts = [] if table.empty else list(claim.test(table))
+        parts = [] if table.empty else list(claim.test(table[table["trial"] < limit]))
         findings.append(Finding(claim, parts, f"the book's own evidence: {settings}"))
     return findings
 

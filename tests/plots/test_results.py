@@ -1,0 +1,130 @@
+"""What the figures draw is read back from them and compared with the table."""
+
+import base64
+import io
+import math
+import re
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+
+from vflcran_lib import Settings, report
+from vflcran_lib.errors import InputError
+from vflcran_lib.experiments.figures import as_grid
+from vflcran_lib.experiments.tables import VARIANCES
+from vflcran_lib.plots.interactive import embed, explore_bits, explore_sweep
+from vflcran_lib.plots.results import plot_sweep
+from vflcran_lib.plots.series import METRICS, band, with_excess
+
+
+@pytest.fixture(autouse=True)
+def no_windows():
+    plt.switch_backend("agg")
+    yield
+    plt.close("all")
+
+
+def table_of(grid, trials):
+    """The error-free loss is 1; a scheme's is 2 + the point's index + trial²."""
+    rows = []
+    for index, point in enumerate(grid.points()):
+        for scheme in [*(scheme.name for scheme in grid.schemes), "error_free"]:
+            for trial in range(trials):
+                loss = 1.0 if scheme == "error_free" else 2.0 + index + trial**2
+                row = {name: getattr(point, name) for name in grid.varied}
+                row |= {"scheme": scheme, "trial": trial, "train_loss": loss}
+                rows.append(row | {"test_accuracy": 1 / loss} | dict.fromkeys(VARIANCES, loss - 1))
+    return pd.DataFrame(rows)
+
+
+def lines(figure, metric):
+    ax = next(ax for ax in figure.axes if ax.get_ylabel() == METRICS[metric])
+    return {line.get_label(): list(line.get_ydata()) for line in ax.lines}
+
+
+def test_lines_are_medians_and_the_heading_has_trials_and_settings():
+    grid = as_grid("capacity", capacity_mbps=[40, 80], bandwidth_mhz=2)
+    figure = plot_sweep(table_of(grid, 3), grid, origin="Live")
+    assert lines(figure, "train_loss")["Joint design"] == [3, 4]
+    assert lines(figure, "excess_loss")["Joint design"] == [200, 300]
+    heading = figure.get_suptitle().replace("\xa0", " ")
+    assert heading.startswith("Live: 3 trials") and "bandwidth_mhz = 2" in heading
+    assert "range of the trials" in figure.legends[0].get_title().get_text()
+
+
+def test_a_name_alone_never_claims_the_papers_settings():
+    figure = plot_sweep(table_of(as_grid("capacity", rounds=7), 1), "capacity")
+    assert figure.get_suptitle() == "Computed here: 1 trial"
+
+
+def test_bands_are_the_medians_95_percent_interval_or_quantiles_over_rounds():
+    rows = table_of(as_grid({"antennas": [2]}, schemes="joint"), 10).query("scheme == 'joint'")
+    # Of ten values, the second and the ninth enclose the median with chance 97.9%.
+    assert band(rows, "antennas", "train_loss").loc[2].tolist() == [22.5, 3, 66]
+    rows = rows.assign(uplink_variance_p10=0.5, uplink_variance_p90=rows["trial"] * 100)
+    assert band(rows, "antennas", "uplink_variance").loc[2].tolist() == [21.5, 0.5, 450]
+
+
+def test_massive_mimo_is_a_level_line_of_its_own():
+    grid = as_grid("massive_mimo", servers=[1, 2])
+    drawn = lines(plot_sweep(table_of(grid, 1), grid), "train_loss")
+    assert (drawn["Joint design"], drawn["Massive MIMO"]) == ([2, 3], [4, 4])
+
+
+def test_the_excess_is_over_the_error_free_run_of_the_same_point():
+    table = table_of(as_grid({"regularization": [0.1, 1]}, schemes="joint"), 1)
+    table.loc[3, "train_loss"] = 2
+    assert with_excess(table)["excess_loss"].tolist() == [100, 0, 50, 0]
+
+
+@pytest.mark.parametrize(
+    "axes",
+    [
+        {"capacity_mbps": [40, math.inf]},
+        {"debias": [False, True], "antennas": [1, 2]},
+        {"dataset": ["sample", r"$\broken$.csv"]},
+        {"train_size": [100, None], "dataset": "sample"},
+        {"radius_m": [500]},
+    ],
+    ids=str,
+)
+def test_any_grid_is_drawn_whole_from_a_single_trial(axes):
+    grid = as_grid(axes, schemes="joint")
+    figure = plot_sweep(table_of(grid, 1), grid)
+    figure.savefig(io.BytesIO(), dpi=20)
+    drawn = lines(figure, "train_loss")
+    noisy = [y for label, ys in drawn.items() if label.startswith("Joint") for y in ys]
+    assert sorted(noisy) == [2 + index for index in range(len(grid.points()))]
+
+
+def test_an_empty_table_is_refused():
+    with pytest.raises(InputError, match="nothing to draw"):
+        plot_sweep(pd.DataFrame(), "capacity")
+
+
+def test_the_csv_link_holds_the_table(monkeypatch):
+    shown, table = [], table_of(as_grid("capacity"), 2)
+    monkeypatch.setattr(report, "display", shown.append)
+    report.offer_csv(table, "capacity")
+    content = base64.b64decode(re.search(r'base64,([^"]+)', shown[0].data)[1])
+    pd.testing.assert_frame_equal(pd.read_csv(io.BytesIO(content)), table)
+
+
+def test_the_menu_holds_every_metric_and_names_stay_text():
+    grid = as_grid("capacity", capacity_mbps=[80, 40], schemes="joint")
+    table = table_of(grid, 3).replace("joint", "</script><b>")
+    figure = explore_sweep(table, grid)
+    menu = {button.label: button.args[0]["y"][0] for button in figure.layout.updatemenus[0].buttons}
+    assert list(menu) == list(METRICS.values())
+    assert figure.data[0].x == (40, 80) and menu["Test accuracy"] == [1 / 4, 1 / 3]
+    assert embed(figure, "id", "<i>").data.count("</script>") == 1
+
+
+def test_the_maps_bits_add_up_to_each_capacity():
+    figure = explore_bits(Settings(servers=3, devices=5, bandwidth_mhz=2), [10, 60])
+    for step, bits in zip(figure.layout.sliders[0].steps, (5, 30), strict=True):
+        assert np.sum(step.args[0]["customdata"][0], axis=0) == pytest.approx(bits, abs=0.05)
+    with pytest.raises(InputError, match="must be finite"):
+        explore_bits(Settings(), [math.inf])

@@ -1,0 +1,73 @@
+"""The README's figure and tally: ``python -m vflcran_lib.headline`` refreshes both."""
+
+import re
+import sys
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from .errors import InputError, VflError
+from .experiments.claims import VERDICTS, Finding, judge_store, tally
+from .experiments.figures import FIGURES
+from .experiments.paper import STUDIES, stored
+from .plots.results import plot_sweep
+from .plots.style import use_style
+
+METRICS = ("train_loss", "test_accuracy", "excess_loss", "uplink_variance")
+_BLOCK = re.compile(r"(?<=<!-- claims:start -->\n).*?(?=<!-- claims:end -->)", re.DOTALL)
+
+
+def trials_stored(findings: Sequence[Finding]) -> str:
+    """Return how many trials the paper's four figures have, as "7" or "7 to 8"."""
+    counts = [f.trials for f in findings if f.claim.study in FIGURES]
+    return " to ".join(map(str, sorted({min(counts), max(counts)})))
+
+
+def summary(findings: Sequence[Finding]) -> str:
+    """Return the tally in Markdown, with a row for each claim that is not simply reproduced."""
+    opening = (
+        f"We test {len(findings)} of the paper's claims: **{tally(findings)}**. The figures run "
+        f"at the paper's scale, and {trials_stored(findings)} of its 50 trials are stored. "
+        "`vflcran claims` gives every verdict with its evidence."
+    )
+    rows = [
+        f"| {f.claim.source} | {f.claim.statement} | {f.verdict} |"
+        for verdict in VERDICTS[1:]
+        for f in findings
+        if f.verdict == verdict
+    ]
+    table = ["", "| In the paper | Claim | Verdict |", "|---|---|---|", *rows] if rows else []
+    return "\n".join([textwrap.fill(opening, 100), *table, ""])
+
+
+def with_summary(readme: str, findings: Sequence[Finding]) -> str:
+    """Return `readme` with the summary between its two markers."""
+    text, found = _BLOCK.subn(lambda _: summary(findings), readme)
+    if not found:
+        raise InputError("README.md lacks the lines <!-- claims:start --> and <!-- claims:end -->")
+    return text
+
+
+def refresh(root: Path) -> None:
+    """Rewrite the tally in README.md, and book/figures/headline.png, under `root`."""
+    readme, picture = root / "README.md", root / "book" / "figures" / "headline.png"
+    if not readme.is_file():
+        raise InputError("there is no README.md here; run this in the project's top folder")
+    text = with_summary(readme.read_text(encoding="utf-8"), judge_store())
+    use_style()
+    figure = plot_sweep(
+        stored("capacity"),
+        STUDIES["capacity"],
+        origin="The paper's Fig. 5, redone",
+        metrics=METRICS,
+    )
+    picture.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(picture, dpi=110)
+    readme.write_text(text, encoding="utf-8", newline="\n")
+
+
+if __name__ == "__main__":
+    try:
+        refresh(Path.cwd())
+    except VflError as error:
+        sys.exit(f"error: {error}")
