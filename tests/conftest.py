@@ -32,3 +32,8 @@ def full_data():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("socket.getaddrinfo", skip)
         return load_dataset("fashion-mnist")
+
+
+def pytest_collectstart(collector):
+    if hasattr(collector, "skip_compare"):  # a notebook of nbval's, which skips bitmaps already
+        collector.skip_compare += ("application/vnd.plotly.v1+json",)

@@ -16,7 +16,25 @@ from .settings import Settings
 _FIELDS = [item.name for item in fields(Settings)]
 _CELL = re.compile(r'^# %%[^\n]*"parameters"[^\n]*\n(.*?)(?=^# %%|\Z)', re.MULTILINE | re.DOTALL)
 
-FOLLOWED: dict[str, set[str]] = {}
+_CHANNEL = {
+    *("radius_m", "placement", "path_loss_db", "path_loss_exponent"),
+    *("noise_dbm_per_hz", "noise_figure_db", "bandwidth_mhz"),
+}
+_ALL = set(_FIELDS)
+
+# The settings that a chapter's live runs take from `start`, less those that it varies itself.
+FOLLOWED = {
+    "vertical_fl": {"train_size", "scaling"},
+    "cloud_ran": _CHANNEL,
+    "theorem1": _CHANNEL | {"servers", "antennas", "fronthaul", "label_column", "scaling"},
+    "uplink": _CHANNEL,
+    "downlink": _CHANNEL,
+    "convergence": _ALL - {"downlink_power_dbm"},
+    "capacity": _ALL - {"capacity_mbps"},
+    "antennas": _ALL - {"antennas"},
+    "massive_mimo": _ALL - {"servers", "antennas", "placement"},
+    "your_scheme": _ALL,
+}
 
 
 class Parameter(NamedTuple):

@@ -4,21 +4,29 @@ import re
 from pathlib import Path
 
 import nbformat
+from nbformat import NotebookNode
 
-_NOT_COMPARED = ("image/png", "image/jpeg")
+_PICTURES = ("image/png", "image/jpeg", "application/vnd.plotly.v1+json")
+_PLOTLY_POINTS = re.compile(r"(?<=Plotly\.newPlot\().*")  # as in tests/golden/sanitize.cfg
 
 
-def write_reference(executed: Path, folder: Path) -> None:
-    """Copy an executed chapter into `folder`, keeping only its code and what nbval compares."""
-    notebook = nbformat.read(executed, as_version=4)
-    notebook.metadata = {"kernelspec": notebook.metadata.kernelspec}
-    notebook.cells = [cell for cell in notebook.cells if cell.cell_type == "code"]
-    for cell in notebook.cells:
+def as_reference(executed: NotebookNode) -> NotebookNode:
+    """Reduce an executed chapter, in place, to its code and what nbval compares."""
+    executed.metadata = {"kernelspec": executed.metadata.kernelspec}
+    executed.cells = [cell for cell in executed.cells if cell.cell_type == "code"]
+    for cell in executed.cells:
         cell.id = f"cell-{cell.execution_count}"
         for output in cell.outputs:
             if "data" in output:
-                output.data = {k: v for k, v in output.data.items() if k not in _NOT_COMPARED}
                 output.metadata = {}
-                if page := output.data.get("text/html"):  # sanitize.cfg ignores a CSV's content
-                    output.data["text/html"] = re.sub(r'(text/csv;base64,)[^"]*', r"\1", page)
-    nbformat.write(notebook, folder / executed.name)
+                output.data = {
+                    kind: _PLOTLY_POINTS.sub("...)", text)
+                    for kind, text in output.data.items()
+                    if kind not in _PICTURES
+                }
+    return executed
+
+
+def write_reference(executed: Path, folder: Path) -> None:
+    """Write the reference of an executed chapter into `folder`."""
+    nbformat.write(as_reference(nbformat.read(executed, as_version=4)), folder / executed.name)
