@@ -197,3 +197,16 @@ def test_bad_sizes_are_refused_before_any_work(tiny, designed):
     with pytest.raises(InputError, match="points × schemes × trials"):
         vfl.sweep({"seed": range(5)}, tiny, trials=100_000)
     assert not designed
+
+
+@pytest.mark.parametrize(
+    ("root", "raised"), [(KeyboardInterrupt, KeyboardInterrupt), (MemoryError, SystemError)]
+)
+def test_ctrl_c_inside_a_compiled_solver_is_still_ctrl_c(root, raised, tiny):
+    def as_numba_reports_it(channels, *, power, noise, capacity):
+        inner = SystemError()
+        inner.__cause__ = root()
+        raise SystemError from inner
+
+    with pytest.raises(raised):
+        vfl.simulate(tiny, [as_numba_reports_it])

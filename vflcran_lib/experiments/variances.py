@@ -68,6 +68,13 @@ def link_key(settings: Settings, link: str) -> Key:
     return (link, without(settings, (*DATA, *LEARNING, "rounds", other_power)))
 
 
+def _is_interrupt(error: BaseException | None) -> bool:
+    """numba reports a Ctrl-C that lands in compiled code as the root cause of a SystemError."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
+
+
 def _design_blocks(
     settings: Settings,
     trial: int,
@@ -97,6 +104,10 @@ def _design_blocks(
                 found = solve(channels, schemes=designs, seed=seed, **options)
             except (InputError, SolverError) as error:
                 raise type(error)(f"{error} (trial {trial}, round {round_index})") from error
+            except SystemError as error:
+                if _is_interrupt(error):
+                    raise KeyboardInterrupt from None
+                raise
             for one, out in zip(designs, variances, strict=True):
                 out[block] = found[one].noise_variance
             on_block(link)
