@@ -172,12 +172,13 @@ print(f"before the printed u-step: {before:.3g} bits")
 print("after it, still within the capacity:", after <= capacity * (1 + 1e-6))
 
 least_power = np.abs(moved).sum() ** 2 / (2**capacity - 1)
-print("the next Q-step has no feasible point:", least_power > q.sum() * (1 + 1e-6))
+print("too little power is left for any Q:", least_power > q.sum() * (1 + 1e-6))
 
 # %% [markdown]
 # The next Q-step would have to bring the rate back down by raising $\mathbf Q$. That takes
 # $\operatorname{tr} \mathbf Q \ge (\sum_i |u_i|)^2 / \Gamma$, again by Cauchy-Schwarz. The u-step
-# has already spent all the power, so there may be no such $\mathbf Q$. The last line tests that.
+# has already spent all the power, so there may be no such $\mathbf Q$. The last line applies this test, which
+# under per-server rates can miss an infeasible step.
 #
 # ### The u-step is not convex
 #
@@ -187,9 +188,8 @@ print("the next Q-step has no feasible point:", least_power > q.sum() * (1 + 1e-
 
 # %%
 ends = [printed_objective(each, q) for each in (u, 1j * u)]
-print(
-    f"halfway, over the mean of the ends: {printed_objective((u + 1j * u) / 2, q) / np.mean(ends):.2f}"
-)
+halfway = printed_objective((u + 1j * u) / 2, q)
+print(f"halfway, over the mean of the ends: {halfway / np.mean(ends):.2f}")
 
 # %% [markdown]
 # ## Algorithm 3, repaired
@@ -226,7 +226,8 @@ for _ in range(2):
 # {eq}`downlink-sigma` confines $\mathbf u$ to a needle around itself, whose width is about
 # $2^{-C/2}$ of its length. More capacity makes the algorithm slower. From about 50 bits on,
 # $\boldsymbol\Sigma$ cannot even be inverted in double precision; our code works with its square
-# root in closed form.
+# root in closed form. With one rate per server, each server has its own needle: its gain and phase
+# can move, and little else.
 #
 # The bound is not needed, though. $|u_i|^2 / q_i$ is convex in $u_i$ and $q_i$ together, so
 # $\sum_i |u_i|^2 / q_i \le \Gamma$ is already a convex constraint. `joint_step` uses it to move
@@ -326,7 +327,7 @@ glue("downlink_default", solution.history[-1], ".2g")
 # ## What the design does
 #
 # From here on we use the whole network and the fast solver. A device's gain is its signal over its
-# noise, $g_k = 1 / 2 \sigma_{\mathrm{DL},k}^2$.
+# noise, $g_k = 1 / (2 \sigma_{\mathrm{DL},k}^2)$.
 
 # %% tags=["hide-input"] mystnb={"image": {"alt": "Each device's downlink gain in decibels under Baseline 1 and under the joint design."}}
 options["capacity"] = settings.capacity_bits
@@ -473,7 +474,7 @@ for scheme, design in downlink_designs(channels, **generous).items():
 # :class: dropdown
 # Once the receiver noise is far below $1 / \Gamma$, only quantisation is left, and (43) is the true
 # objective. The best design then does send from one antenna, and it reaches the bound
-# $1 / 2\Gamma$. We show this at 8 bits. At the paper's 200 bits, even 100 dBm is far too little.
+# $1 / (2\Gamma)$. We show this at 8 bits. At the paper's 200 bits, even 100 dBm is far too little.
 # ```
 
 # %% tags=["hide-cell"]
@@ -490,7 +491,7 @@ for dbm in (20, 40, 60, 100):
 #
 # ```{admonition} Solution
 # :class: dropdown
-# By about the square root, a factor of 10. If the devices had separate channels, minimising
+# Expect about the square root, a factor of 10. If the devices had separate channels, minimising
 # $\sum_k w_k / p_k$ over their powers would give $p_k \propto \sqrt{w_k}$. It falls less if the
 # device is already near the ceiling $\Gamma$, or was served for free by its neighbours' beam.
 # ```

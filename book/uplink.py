@@ -152,7 +152,8 @@ report("inner loop done", m_inner, q_start)
 # $$ (uplink-convex-rate)
 #
 # Every term is convex in $\mathbf Q$ and $\mathbf T$ together. So $\mathbf T$ joins the unknowns,
-# and one convex program solves {eq}`uplink-quantization`.
+# and one convex program solves {eq}`uplink-quantization`. It has $n^2$ unknowns, so
+# `solver="cvxpy"` refuses more than 80 jointly compressed antennas.
 
 # %%
 q_best = reference_uplink.quantization_step(problem, m_inner, q_start)
@@ -262,10 +263,15 @@ glue("uplink_default", default.noise_variance, ".2g")
 #
 # ## What the design does
 #
-# From here on we use the whole network and the fast solver. Device $k$ alone would allow the noise
-# variance $1 / 2 g_k$, where
-# $g_k = |\mathbf h_k^\mathsf{H} \mathbf m|^2 / \mathbf m^\mathsf{H} (\mathbf I + \mathbf Q)\, \mathbf m$
-# is its gain. The lowest gain sets the noise for all.
+# From here on we use the whole network and the fast solver. Call
+#
+# $$
+# g_k = \frac{|\mathbf h_k^\mathsf{H} \mathbf m|^2}
+# {\mathbf m^\mathsf{H} (\mathbf I + \mathbf Q)\, \mathbf m}
+# $$ (uplink-gain)
+#
+# the gain of device $k$. The lowest gain sets the noise for all:
+# $\sigma_\mathrm{UL}^2 = 1 / (2 \min_k g_k)$.
 
 # %%
 designs = uplink_designs(channels, **options)

@@ -20,7 +20,7 @@ from vflcran_lib.design import (
     uplink_designs,
 )
 from vflcran_lib.design.problem import Problem
-from vflcran_lib.errors import SolverError
+from vflcran_lib.errors import InputError, SolverError
 from vflcran_lib.radio.network import complex_normal
 
 SMALL = Settings(servers=3, antennas=2, devices=8)
@@ -272,3 +272,9 @@ def test_a_solver_failure_is_a_clear_error(link, monkeypatch):
     monkeypatch.setattr(cp.Problem, "solve", fail)
     with pytest.raises(SolverError, match=f"could not solve the {link}'s .*fast"):
         DESIGNS[link](small_channels(), capacity=8, solver="cvxpy", **LIMITS)
+
+
+def test_a_network_too_large_for_the_conic_q_step_is_refused():
+    channels = complex_normal(np.random.default_rng(0), (8, 20, 3))
+    with pytest.raises(InputError, match="160 jointly compressed antennas.*fast"):
+        design_uplink(channels, power=1, noise=1, capacity=200, solver="cvxpy")

@@ -49,7 +49,7 @@ def _relaxation(channels: np.ndarray, weights: np.ndarray, exponent: float) -> f
     norms = np.linalg.norm(channels, axis=0)
     if not norms.all():
         return math.inf
-    directions = np.linalg.qr(channels / norms, mode="r")  # at most one row per device
+    directions = np.linalg.qr(channels / norms).R  # at most one row per device
     prices = (weights / norms**2) ** exponent
     multipliers = _multipliers(directions, prices, exponent)
     largest = np.linalg.norm(directions * np.sqrt(multipliers), 2) ** 2

@@ -149,7 +149,7 @@ def joint_step(
     constraints.append(cp.SOC((ratios + tangents) / math.sqrt(2), sides))
     terms = _weighted_variances(problem, beamformer, quantization)
     minimize("the downlink's joint step", terms / terms.sum() @ ratios, constraints)
-    return fit(problem, new.value, quantization * np.maximum(factors.value, 1e-9))
+    return fit(problem, np.asarray(new.value), quantization * np.asarray(factors.value).clip(1e-9))
 
 
 def best_quantization(problem: Problem, direction: np.ndarray) -> Point:
@@ -168,7 +168,7 @@ def best_quantization(problem: Problem, direction: np.ndarray) -> Point:
     exponents = np.log(np.maximum(shares, 1e-15)) - cp.hstack([np.zeros((len(loads), 1)), logs])
     cost = cp.log_sum_exp(np.log(costs).reshape(loads.shape) - np.log(costs.sum()) + logs)
     minimize("the downlink's Q-step", cost, [cp.sum(cp.log_sum_exp(exponents, axis=1)) <= 0])
-    return fit(problem, beamformer, quantization * np.exp(logs.value).ravel())
+    return fit(problem, beamformer, quantization * np.exp(np.asarray(logs.value)).ravel())
 
 
 def solve(problem: Problem, scheme: str, start: np.ndarray | None = None) -> Solution:

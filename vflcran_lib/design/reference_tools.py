@@ -20,6 +20,8 @@ Point = tuple[np.ndarray, np.ndarray]
 TOLERANCE = 1e-4
 MAX_ITERATIONS = 100
 MAX_BITS = 256  # per antenna or group; more changes no digit of a variance, and q would underflow
+# Clarabel's own choice of factorisation is four times slower on a large uplink Q-step.
+_OPTIONS = {"direct_solve_method": "qdldl", "accept_unknown": True}
 
 
 def minimize(step: str, objective: cp.Expression, constraints: list[cp.Constraint]) -> None:
@@ -29,7 +31,7 @@ def minimize(step: str, objective: cp.Expression, constraints: list[cp.Constrain
         with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
             # Callers recompute objective and constraints, so an inaccurate answer does no harm.
             warnings.filterwarnings("ignore", "Solution may be inaccurate")
-            program.solve(cp.CLARABEL, max_step_fraction=step_fraction, accept_unknown=True)
+            program.solve(cp.CLARABEL, max_step_fraction=step_fraction, **_OPTIONS)
         if program.value is not None and math.isfinite(program.value):
             return
     status = program.status or "numerical failure"

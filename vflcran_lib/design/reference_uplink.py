@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 
 from .. import radio
+from ..errors import InputError
 from .problem import Problem, Solution
 from .reference_tools import MAX_ITERATIONS, Point, default_start, descend, fit_capacity, minimize
 
@@ -17,6 +18,7 @@ from .reference_tools import MAX_ITERATIONS, Point, default_start, descend, fit_
 # at SILENCE times the antenna's received power.
 MAX_CHANGE = 1e4
 SILENCE = 1e12
+MAX_GROUP = 80  # the Q-step's time grows like the fourth power of the antennas compressed together
 
 
 def objective(problem: Problem, beamformer: np.ndarray, quantization: np.ndarray) -> float:
@@ -83,7 +85,7 @@ def _rate_change(
     and T together. Coordinates are chosen so that T = I is best at the current Q.
     """
     size = len(channels)
-    root = np.linalg.qr(np.vstack([channels.conj().T, np.eye(size)]), mode="r")  # S = rootᴴ root
+    root = np.linalg.qr(np.vstack([channels.conj().T, np.eye(size)])).R  # S = rootᴴ root
     whitened = np.linalg.solve(root.conj().T, np.diag(np.sqrt(quantization)))
     basis, _ = np.linalg.qr(np.vstack([np.eye(size), whitened]))
 
@@ -101,15 +103,24 @@ def quantization_step(
     """Solve (38) within MAX_CHANGE of `quantization`, a Q that fits the capacity exactly."""
     if problem.capacity == math.inf:
         return quantization
+    if problem.group > MAX_GROUP:
+        raise InputError(
+            f"cvxpy's uplink Q-step is too slow for {problem.group} jointly compressed antennas; "
+            f'keep to {MAX_GROUP}, or use solver="fast"'
+        )
     factors = cp.Variable(len(quantization))
     groups = [slice(i, i + problem.group) for i in range(0, len(quantization), problem.group)]
-    change = sum(_rate_change(problem.channels[g], quantization[g], factors[g]) for g in groups)
+    changes = [_rate_change(problem.channels[g], quantization[g], factors[g]) for g in groups]
     costs = np.abs(beamformer) ** 2 * quantization
     received = 1 + np.linalg.norm(problem.channels, axis=1) ** 2
     highest = np.clip(SILENCE * received / quantization, 2, MAX_CHANGE)
-    constraints = [change <= 0, factors >= 1 / MAX_CHANGE, factors / highest <= 1]
+    constraints = [
+        cp.sum(cp.hstack(changes)) <= 0,
+        factors >= 1 / MAX_CHANGE,
+        factors / highest <= 1,
+    ]
     minimize("the uplink's Q-step", costs / costs.sum() @ factors, constraints)
-    return _fit(problem, quantization * np.clip(factors.value, 1 / MAX_CHANGE, highest))
+    return _fit(problem, quantization * np.clip(np.asarray(factors.value), 1 / MAX_CHANGE, highest))
 
 
 def alternate(

@@ -28,7 +28,9 @@ def draw_gains(ax: Axes, before: np.ndarray, after: np.ndarray) -> None:
     places = np.arange(1, len(order) + 1)
     ax.vlines(places, *decibels, color=GREY, linewidth=0.6)
     for scheme, values in zip(("baseline1", "joint"), decibels, strict=True):
-        ax.plot(places, values, **scheme_style(scheme) | {"linestyle": "", "markersize": 4})
+        style = scheme_style(scheme)
+        style.update(linestyle="", markersize=4)
+        ax.plot(places, values, **style)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     ax.set_xlabel("Devices, from the weakest under Baseline 1")
     ax.legend()
