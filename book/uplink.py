@@ -217,7 +217,7 @@ for name, (fast, slow) in values.items():
 # %% [markdown]
 # ## The whole algorithm, and a better start
 #
-# Algorithm 2 alternates the inner loop with the Q-step, and ends in a local minimum. Which one is
+# Algorithm 2 alternates the inner loop with the Q-step, and ends where neither helps. That point is
 # largely settled by the start, in two ways. The first SCA step keeps every device near its starting
 # phase $\theta_k$. And an antenna with a small weight gets few bits, which makes it noisy, which
 # makes its weight smaller still.
@@ -256,7 +256,7 @@ glue("uplink_default", default.noise_variance, ".2g")
 
 # %% [markdown]
 # Neither curve ever rises. An iteration of Algorithm 2 holds a whole inner loop, and a fast one
-# holds a single beamformer step, so the two can end in different minima. On this channel Algorithm
+# holds a single beamformer step, so the two can end at different points. On this channel Algorithm
 # 2 ends at {glue:text}`uplink_printed`, the fast steps at {glue:text}`uplink_alternated`, and the
 # default design at {glue:text}`uplink_default`. One channel proves little: {doc}`performance`
 # measures quality and speed over many.
