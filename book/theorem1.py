@@ -1,0 +1,456 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Theorem 1: from noise to the optimality gap
+#
+# The radio hands the learner two kinds of number: the noise variance of the uplink, and that of
+# each device's downlink ({doc}`cloud_ran`). Theorem 1 of {cite}`shi2024vertical` turns them into a
+# bound on how far training ends from the best model. The paper's designs all minimise that bound.
+#
+# We state the theorem, walk through its proof with a numerical check of each step, and lay the
+# bound over simulated gaps. Under the theorem's assumptions the proof is sound and the bound is
+# loose, by a factor that we can calculate. One assumption, that the noisy gradient is unbiased, is
+# only an approximation. It has the next chapter, {doc}`bias`, to itself.
+
+# %% tags=["parameters"]
+dataset = "sample"  # the shipped images, another data set's name, or a path
+train_size = 500  # training samples, L
+devices = 49  # devices, K
+regularization = 0.1  # weight λ of ‖w‖² in the loss
+rounds = 1200  # training rounds, T
+replicates = 4  # independent noise sequences behind each mean, at least 2
+uplink_variance = 1.0  # of the case with uplink noise only
+downlink_variance = 0.01  # of the case with downlink noise only
+capacity_mbps = 80  # fronthaul capacity of the designed case (Mbps)
+coherence_rounds = 20  # rounds per fading draw in the designed case
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("theorem1", globals())
+
+import matplotlib.pyplot as plt
+import numpy as np
+from scipy import stats
+
+from vflcran_lib import VflError, checks, theory
+from vflcran_lib.experiments.variances import noise_variances
+from vflcran_lib.learning import model
+from vflcran_lib.learning.data import dataset_for
+from vflcran_lib.plots.style import BLACK, BLUE, RED
+
+checks.whole("replicates", replicates, 2, 1000)
+data = dataset_for(settings)
+X, labels = data.train_features.astype(float), data.train_labels
+L, R = len(X), data.classes
+
+
+def F(w):
+    return model.loss(w, X, labels, regularization)
+
+
+def gradient(w):
+    return model.loss_and_gradient(w, X, labels, regularization)[1]
+
+
+# %% [markdown]
+# ## The statement
+#
+# The loss $F$ is the mean cross-entropy over $L$ samples plus $\lambda \|w\|^2$. Its minimum is
+# $F^*$, and the *gap* after $t$ rounds is $\Delta_t = F(w_t) - F^*$. The theorem makes four
+# assumptions:
+#
+# 1. $F$ is $\alpha$-strongly convex.
+# 2. $F$ is $\beta$-smooth.
+# 3. The step is $\mu = 1/\beta$.
+# 4. What the devices receive is an unbiased estimate of $G(s) = \operatorname{softmax}(s) - y$.
+#    This is the paper's Lemma 1.
+#
+# With $\rho = 1 - \alpha/\beta$, it concludes (the paper's (25) and (26))
+#
+# $$
+# \mathbb{E}\,\Delta_T \le \rho^T \Delta_0 + \frac{c}{2 L^2 \beta}\, B(T),
+# $$ (theorem1-bound)
+#
+# $$
+# \begin{aligned}
+# B(T) = \sum_{t=0}^{T-1} \rho^{T-t-1} \sum_{k=1}^K \big[
+#   & \Phi_{1,k}(t)\, \sigma^2_\mathrm{UL}(t) \\
+#   & + \Phi_{2,k}\, \sigma^2_{\mathrm{DL},k}(t) \big].
+# \end{aligned}
+# $$ (theorem1-noise-sum)
+#
+# The first term, the *transient*, forgets the starting point. The second remembers the noise of
+# the last $\beta/\alpha$ rounds or so, and leaves a *floor*. The weights $\Phi$ say how much each
+# noise matters; step 4 derives them. The statement has $c = 3$ and the proof ends with $c = 1$,
+# which is stronger. We carry both.
+#
+# ### The constants
+#
+# The first two assumptions, the paper's (23) and (24), hold $F$ between two parabolas. For every
+# point $w$ and move $v$,
+#
+# $$
+# \alpha \le \frac{F(w + v) - F(w) - \nabla F(w)^\mathsf{T} v}{\|v\|^2 / 2} \le \beta .
+# $$ (theorem1-curvature)
+#
+# The cross-entropy does not change when all scores rise alike. In that direction only the
+# regulariser curves, so $\alpha = 2\lambda$. The softmax's Jacobian has norm at most $1/2$, so
+# $\beta = \lambda_{\max}(X^\mathsf{T} X / L) / 2 + 2\lambda$ will do, where $X$ has a row of
+# features for each sample.
+
+# %%
+constants = theory.constants(data, regularization)
+alpha, beta, rho = constants.alpha, constants.beta, constants.rho
+best = theory.optimum(data, regularization)
+print(f"α = {alpha:.3g}, β = {beta:.3g}, 1 - ρ = {1 - rho:.2g}, F* = {best.loss:.3f}")
+
+rng = np.random.default_rng(seed)
+principal = np.linalg.svd(X, full_matrices=False).Vh[0]
+moves = {
+    "all scores alike": np.outer(principal, np.ones(R)),
+    "a random move": rng.normal(size=best.weights.shape),
+    "the data's main axis": np.outer(principal, np.arange(R) - (R - 1) / 2),
+}
+for name, move in moves.items():
+    v = 0.01 * move / np.linalg.norm(move)
+    rise = F(best.weights + v) - best.loss - np.sum(gradient(best.weights) * v)
+    print(f"curvature at w*, {name}: {2 * rise / np.sum(v**2):.3g}")
+
+# %% [markdown]
+# ## The proof, one inequality at a time
+#
+# The devices step along the true gradient plus an error $e_t$ that the links put in:
+#
+# $$
+# w_{t+1} = w_t - \frac{1}{\beta} \big( \nabla F(w_t) + e_t \big).
+# $$ (theorem1-update)
+#
+# To watch the proof at work, we record every round of a short run with both links noisy, and read
+# the errors off its weights. `track` trains with the step $1/\beta$, and `linearized=True` makes
+# assumption 4 true.
+
+# %%
+common = dict(devices=devices, regularization=regularization, seed=seed, precision="float64")
+both = dict(uplink_variance=uplink_variance, downlink_variance=downlink_variance)
+short = theory.track(data, rounds=100, record_every=1, linearized=True, **both, **common)
+
+w, gap = short.weights[0], short.gaps[0]
+gradients = np.array([gradient(one) for one in w[:-1]])
+errors = beta * (w[:-1] - w[1:]) - gradients
+gradient_energy = np.sum(gradients**2, axis=(1, 2))
+error_energy = np.sum(errors**2, axis=(1, 2))
+
+
+def holds(smaller, larger):
+    return bool(np.all(smaller <= larger + best.resolution))
+
+
+# %% [markdown]
+# ### Step 1: a round makes progress, less what the error costs
+#
+# Put the move {eq}`theorem1-update` into the upper parabola of {eq}`theorem1-curvature`. The
+# linear term contributes $-\nabla F^\mathsf{T} e_t / \beta$, and the square gives the same amount
+# back. That cancellation is why the step must be $1/\beta$. What remains is the paper's (53):
+#
+# $$
+# \Delta_{t+1} \le \Delta_t - \frac{\|\nabla F(w_t)\|^2}{2\beta} + \frac{\|e_t\|^2}{2\beta}.
+# $$ (theorem1-descent)
+
+# %%
+holds(gap[1:], gap[:-1] - gradient_energy / (2 * beta) + error_energy / (2 * beta))
+
+# %% [markdown]
+# ### Step 2: a large gap means a large gradient
+#
+# The lower parabola lies under $F$ everywhere, so its lowest point lies under $F^*$. That point is
+# $\|\nabla F\|^2 / 2\alpha$ below $F(w_t)$, which gives the paper's (55):
+#
+# $$
+# \Delta_t \le \frac{\|\nabla F(w_t)\|^2}{2\alpha}.
+# $$ (theorem1-gradient)
+
+# %%
+holds(gap[:-1], gradient_energy / (2 * alpha))
+
+# %% [markdown]
+# This inequality also tells us how well we know $F^*$. Applied to the weights that `optimum`
+# returns, its right side is a *certificate*: no model is better by more. We plot no gap below
+# `best.resolution`, which is at least 100 times the certificate.
+
+# %%
+certificate = np.sum(gradient(best.weights) ** 2) / (2 * alpha)
+print("F* is certified to 12 decimals:", certificate < 1e-12)
+
+# %% [markdown]
+# ### Step 3: chain the rounds
+#
+# Steps 1 and 2 together say that a round shrinks the gap by $\rho$ and adds the cost of its error.
+# Repeat that $T$ times. These are the paper's (56) and (57):
+#
+# $$
+# \Delta_{t+1} \le \rho\, \Delta_t + \frac{\|e_t\|^2}{2\beta},
+# $$ (theorem1-round)
+#
+# $$
+# \Delta_T \le \rho^T \Delta_0 + \frac{1}{2\beta} \sum_{t=0}^{T-1} \rho^{T-t-1} \|e_t\|^2 .
+# $$ (theorem1-chain)
+
+# %%
+chain = [gap[0]]
+for energy in error_energy:
+    chain.append(rho * chain[-1] + energy / (2 * beta))
+
+print("one round:", holds(gap[1:], rho * gap[:-1] + error_energy / (2 * beta)))
+print("all rounds:", holds(gap, np.array(chain)))
+
+# %% [markdown]
+# No probability has entered so far. Inequality {eq}`theorem1-chain` holds for every single run and
+# for any errors at all, biased or not. The next chapter builds on that.
+#
+# ### Step 4: the mean size of the error
+#
+# For sample $i$, device $k$ receives $G(s_i + n_i) + m_{ik}$, with uplink noise $n_i$ and downlink
+# noise $m_{ik}$. Lemma 1 replaces $G(s_i + n_i)$ by its tangent $G(s_i) + J_i n_i$. Here
+# $J_i = \operatorname{diag}(p_i) - p_i p_i^\mathsf{T}$ is the Jacobian of the softmax $p_i$. Device
+# $k$'s part of the error is then the paper's (48),
+#
+# $$
+# e_k = \frac{1}{L} \sum_{i=1}^L x_{ik}\, (J_i n_i + m_{ik})^\mathsf{T}.
+# $$ (theorem1-error)
+#
+# The $L$ terms are independent and have mean zero, so their energies add, as in the paper's (49):
+#
+# $$
+# \mathbb{E}\|e_k\|^2 =
+#   \frac{\Phi_{1,k}\, \sigma^2_\mathrm{UL} + \Phi_{2,k}\, \sigma^2_{\mathrm{DL},k}}{L^2},
+# $$ (theorem1-variance)
+#
+# $$
+# \begin{aligned}
+# \Phi_{1,k} &= \sum_{i=1}^L \|J_i\|_F^2\, \|x_{ik}\|^2, \\
+# \Phi_{2,k} &= R \sum_{i=1}^L \|x_{ik}\|^2 .
+# \end{aligned}
+# $$ (theorem1-phi)
+#
+# The paper's (27) is written for a single output. With $R$ classes, its $G'^2$ becomes
+# $\|J_i\|_F^2$, and the downlink noise counts $R$ times. We compare the formula with the errors
+# that the short run really made.
+
+# %%
+phi1, phi2 = theory.phi(w[:-1], X, devices)  # (rounds, devices) and (devices,)
+formula = np.sum(phi1 * uplink_variance + phi2 * downlink_variance, axis=1) / L**2
+print(f"mean ‖e‖², measured: {round(error_energy.mean(), 15):.3g}, formula: {formula.mean():.3g}")
+
+# %% tags=["remove-cell"]
+glue("theorem1-phi-ratio", phi2.sum() / phi1[-1].sum(), ".0f")
+glue("theorem1-replicates", replicates)
+
+# %% [markdown]
+# Take the mean of {eq}`theorem1-chain` and insert {eq}`theorem1-variance`. The result is
+# {eq}`theorem1-bound` with $c = 1$, the paper's (58). Nothing in the proof calls for a 3.
+#
+# Two things in {eq}`theorem1-variance` are worth remembering. The sums $\Phi$ grow like $L$, so
+# the error's energy falls like $1/L$: noise averages out over samples. And the softmax damps the
+# uplink noise, while the downlink noise arrives in full. At the end of the short run, $\Phi_2$ is
+# {glue:text}`theorem1-phi-ratio` times $\Phi_1$.
+#
+# ## The bound against simulated gaps
+#
+# Now four long experiments: no noise, each link alone, and the variances that the joint design
+# leaves on a fading network, which change with every fading draw. Each noisy case runs
+# {glue:text}`theorem1-replicates` times with independent noise. $\Phi_1$ follows the weights: it
+# is computed at about 50 rounds of each run and interpolated between them.
+
+# %%
+designed = noise_variances(settings, 0, "joint")["joint"]
+cases = {
+    "Error-free": {},
+    "Uplink only": dict(uplink_variance=uplink_variance),
+    "Downlink only": dict(downlink_variance=downlink_variance),
+    "Joint design": dict(uplink_variance=designed.uplink, downlink_variance=designed.downlink),
+}
+
+
+def simulate(noise, linearized):
+    trials = range(replicates if noise else 1)
+    return theory.track(data, rounds=rounds, trial=trials, linearized=linearized, **noise, **common)
+
+
+linear = {name: simulate(noise, linearized=True) for name, noise in cases.items()}
+# Lemma 1 changes nothing unless there is uplink noise.
+true = {name: simulate(cases[name], linearized=False) for name in ("Uplink only", "Joint design")}
+
+for name, runs in linear.items():
+    verdict = holds(runs.gaps.mean(axis=0), runs.bound(constant=1).mean(axis=0))
+    print(f"{name}: under the bound in every recorded round: {verdict}")
+
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Four panels of the optimality gap against the round, on a logarithmic scale: error-free, uplink only, downlink only and the joint design. Each shows the mean simulated gap and the theorem's bound with both constants."}}
+def visible(values):
+    return np.where(values >= best.resolution, values, np.nan)
+
+
+def draw_gap(axis, runs, **style):
+    mean, count = runs.gaps.mean(axis=0), len(runs.gaps)
+    axis.semilogy(runs.rounds, visible(mean), **style)
+    if count > 1:
+        half = stats.t.ppf(0.975, count - 1) * runs.gaps.std(axis=0, ddof=1) / np.sqrt(count)
+        low, high = visible(mean - half), visible(mean + half)
+        axis.fill_between(runs.rounds, low, high, color=style["color"], alpha=0.25, linewidth=0)
+
+
+figure, axes = plt.subplots(2, 2, figsize=(7, 5.8), sharex=True, sharey=True)
+details = [
+    "",
+    f", σ² = {uplink_variance:g}",
+    f", σ² = {downlink_variance:g}",
+    f", {capacity_mbps:g} Mbps\nmedian uplink σ² = {np.median(designed.uplink):.2g}",
+]
+for axis, (name, runs), detail in zip(axes.flat, linear.items(), details, strict=True):
+    for constant, dash, source in [(3, ":", "statement"), (1, "--", "proof")]:
+        bound = visible(runs.bound(constant).mean(axis=0))
+        axis.semilogy(
+            runs.rounds, bound, dash, color=BLACK, label=f"Bound, c = {constant} ({source})"
+        )
+    draw_gap(axis, runs, color=BLUE, label="Gap under Lemma 1")
+    if name in true:
+        draw_gap(axis, true[name], color=RED, linestyle="-.", label="Gap with the true softmax")
+    axis.set_title(name + detail, fontsize=9)
+figure.legend(*axes[0, 1].get_legend_handles_labels(), loc="outside lower center", ncols=2)
+figure.suptitle(
+    f"Live: L = {L:,}, λ = {regularization:g}; means of {replicates} runs with 95% bands",
+    fontsize=10,
+)
+plt.setp(axes[1], xlabel="Round")
+plt.setp(axes[:, 0], ylabel="Optimality gap")
+plt.show()
+
+# %% [markdown]
+# The solid curves are what the theorem is about. With the default parameters they fall
+# geometrically, bend where the noise takes over, and stay far under both bounds. The
+# dash-dotted curves are the system as it would be built, with the softmax applied to noisy scores.
+# They level off much higher, for a reason that the theorem leaves out ({doc}`bias`).
+#
+# ## How loose, and why
+
+# %%
+for name, runs in linear.items():
+    reached, bound = runs.gaps[:, -1].mean(), runs.bound(1)[:, -1].mean()
+    if reached < best.resolution:
+        print(f"{name}: the last gap is too small to resolve")
+    else:
+        print(f"{name}: last gap {reached:.1e}, bound (c = 1) {bound:.1e}")
+
+# %% [markdown]
+# The slack has one source. Step 1 charges each error at the largest curvature, $\beta$. Step 2
+# lets it fade at the smallest, $\alpha$. No direction is both the steepest and the flattest.
+#
+# Near $w^*$ the loss is a parabola, so follow one of its axes, with curvature $h$. Let $\delta$ be
+# the distance from $w^*$ along it, and $v$ the error's variance along it. A round does this:
+#
+# $$
+# \mathbb{E}\,\delta_{t+1}^2 = (1 - \mu h)^2\, \mathbb{E}\,\delta_t^2 + \mu^2 v .
+# $$ (theorem1-axis)
+#
+# **The transient** therefore shrinks by $(1 - \mu h)^2 \le \rho^2$ a round. The bound allows it
+# $\rho$, and so asks for at least twice the rounds that are needed.
+#
+# **The floor** is reached when both sides agree. The axis then adds to the gap
+#
+# $$
+# \frac{h}{2}\, \mathbb{E}\,\delta^2 = \frac{\mu v}{2 (2 - \mu h)} \approx \frac{\mu v}{4}.
+# $$ (theorem1-axis-floor)
+#
+# The curvature has dropped out: a steep axis makes an error costly, but also undoes it quickly.
+# Sum over the axes and write $V = \mathbb{E}\|e\|^2$. The bound's own floor comes from the
+# geometric series in {eq}`theorem1-noise-sum`:
+#
+# $$
+# \text{true floor} \approx \frac{V}{4\beta}, \qquad \text{bound's floor} = \frac{c\, V}{2\alpha}.
+# $$ (theorem1-floors)
+#
+# To test this we subtract the error-free gap, which leaves the part that the noise causes.
+
+# %%
+for name in ("Uplink only", "Downlink only"):
+    runs = linear[name]
+    V = runs.noise_terms[:, -1].mean() / L**2
+    excess = theory.simulated_floors(runs).mean() - theory.simulated_floors(linear["Error-free"])[0]
+    print(f"{name}: simulated {round(excess, 13):.1e}", end=", ")
+    print(f"V/4β = {V / (4 * beta):.1e}, V/2α = {V / (2 * alpha):.1e}")
+
+# %% tags=["remove-cell"]
+glue("theorem1-slack", 2 * beta / alpha, ",.0f")
+
+# %% [markdown]
+# When $\beta$ is much larger than $\alpha$, the bound's floor is too high by the factor
+# $2c\beta/\alpha$. Here that is {glue:text}`theorem1-slack` for $c = 1$. The bound is no forecast
+# of the loss. It is still a good *objective*: both floors in {eq}`theorem1-floors` are proportional
+# to the same $V$, so the design that minimises one minimises the other. That is the use the paper
+# makes of it, and the use we make of it in {doc}`uplink` and {doc}`downlink`.
+#
+# ## Exercises
+#
+# **1. The paper's step.** The paper's experiments use the step 0.01, whatever $\beta$ is. Ask for
+# the bound with half the theorem's step, and then with $\lambda = 0$. Which request can be saved?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The shorter step. A $\beta$-smooth loss is also smooth with any larger constant, so the theorem
+# covers a step $\mu < 1/\beta$ if we call $1/\mu$ our $\beta$. The price is a $\rho$ closer to 1.
+# Without the regulariser $\alpha = 0$ and $\rho = 1$, so the bound can only grow.
+# ```
+
+# %% tags=["hide-cell"]
+half = constants.step / 2
+for request in (dict(regularization=regularization, learning_rate=half), dict(regularization=0)):
+    try:
+        theory.constants(data, **request)
+    except VflError as error:
+        print(error)
+
+slower = theory.constants(data, regularization, learning_rate=half, beta=1 / half)
+print(f"1 - ρ falls from {1 - rho:.2g} to {1 - slower.rho:.2g}")
+
+# %% [markdown]
+# **2. Can the constant go below 1?** Find a setting in which the bound with $c = 1$ is nearly
+# attained.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The slack comes from the distance between $\alpha$ and $\beta$. A huge $\lambda$ closes it: the
+# loss becomes a round bowl, $\mu h = 1$ in {eq}`theorem1-axis-floor`, and the floor is
+# $V / 2\beta = V / 2\alpha$. So no constant below 1 works for all losses.
+# ```
+
+# %% tags=["hide-cell"]
+bowl = theory.track(
+    data, rounds=5, trial=range(50), downlink_variance=1, **common | {"regularization": 100 * beta}
+)
+print(f"gap / bound = {bowl.gaps[:, -1].mean() / bowl.bound(1)[:, -1].mean():.2f}")
+
+# %% [markdown]
+# **3. When does a bad round hurt?** Make the downlink very noisy for a single round, either early
+# or late in a run of 200. What does {eq}`theorem1-noise-sum` predict, and does the simulation agree?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# A round's noise enters with the weight $\rho^{T-t-1}$, so a late burst costs more than an early
+# one. The simulation forgets faster still, by {eq}`theorem1-axis`. A transmitter with a limited
+# battery should therefore save its power for the last rounds. The paper limits the power in each
+# round separately, so its problem has no such trade.
+# ```
+
+# %% tags=["hide-cell"]
+when = [10, 190]
+bursts = np.zeros((2, 200, 1))
+bursts[[0, 1], when] = 10_000
+hit = theory.track(data, rounds=200, downlink_variance=bursts, **common)
+for t, reached, bound in zip(when, hit.gaps[:, -1], hit.bound(1)[:, -1], strict=True):
+    reached, bound = (max(value, best.resolution) for value in (reached, bound))
+    print(f"burst in round {t}: last gap {reached:.1e}, bound {bound:.1e}")
