@@ -27,6 +27,7 @@ sphinx:
       - jupyter_book
       - sphinx_external_toc
       - sphinx_multitoc_numbering
+      - sphinx_comments
       - sphinx_design
       - sphinx_book_theme
       - sphinxcontrib.bibtex

@@ -3,16 +3,17 @@
 import math
 import re
 
-import jupytext
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from papermill.inspection import _infer_parameters
+from papermill.iorw import load_notebook_node
 
 from vflcran_lib import notebook
 from vflcran_lib.errors import InputError
 from vflcran_lib.parameters import chapter_names, convert, declared, further_settings, resolve
 from vflcran_lib.paths import book_dir
+from vflcran_lib.publishing.execution import read_chapter
 
 WITH_PARAMETERS = [name for name in chapter_names() if name != "intro"]
 
@@ -72,7 +73,7 @@ def test_list_survives_being_written_as_text(values):
 @pytest.mark.parametrize("chapter", WITH_PARAMETERS)
 def test_papermill_sees_the_same_parameters_and_each_has_a_meaning(chapter):
     own = declared(chapter)
-    seen = _infer_parameters(jupytext.read(book_dir() / f"{chapter}.py"), "python3", "python")
+    seen = _infer_parameters(load_notebook_node(read_chapter(chapter)))
     assert own and [parameter.name for parameter in seen] == list(own)
     assert all(parameter.meaning for parameter in own.values())
     assert list(resolve(chapter, {})[0]) == list(own)

@@ -66,8 +66,9 @@ def declared(chapter: str) -> dict[str, Parameter]:
 def further_settings(chapter: str) -> dict[str, Parameter]:
     """Return the settings that the chapter follows although its parameters cell omits them."""
     own = declared(chapter)
+    usual = Settings(**{name: own[name].default for name in own if name in _FIELDS})
     return {
-        item.name: Parameter(item.default, item.metadata["meaning"])
+        item.name: Parameter(getattr(usual, item.name), item.metadata["meaning"])
         for item in fields(Settings)
         if item.name in FOLLOWED.get(chapter, ()) and item.name not in own
     }

@@ -79,7 +79,7 @@ def _run(arguments: argparse.Namespace) -> None:
 
 def _describe(chapter: str) -> str:
     def lines(parameters: dict[str, Parameter]) -> list[str]:
-        return [f"  {f'{name} = {p.default!r}':<34}  {p.meaning}" for name, p in parameters.items()]
+        return [f"  {f'{name} = {p.default!r}':<38}  {p.meaning}" for name, p in parameters.items()]
 
     text = [f"Parameters of {chapter}:", *(lines(declared(chapter)) or ["  none"])]
     if further := further_settings(chapter):

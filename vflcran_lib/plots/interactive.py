@@ -1,6 +1,7 @@
 """Plotly figures that run in the reader's browser, with no server and no outside request."""
 
 import html
+import json
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -32,7 +33,7 @@ _LAYOUT = {
 }
 _WITHOUT_PLOTLY = (
     "This figure is interactive in the book and in the page that `vflcran run` writes. "
-    "In JupyterLab, replace embed(figure, ...) by figure.show()."
+    "In this viewer, replace embed(figure, ...) by figure.show()."
 )
 
 
@@ -165,13 +166,25 @@ def explore_bits(settings: Settings, capacities_mbps: Sequence[float], trial: in
     return figure
 
 
+class _Embedded(HTML):
+    """HTML that also carries its figure in the form that JupyterLab and VS Code draw."""
+
+    def __init__(self, data: str, figure: go.Figure) -> None:
+        super().__init__(data)
+        self.figure = figure
+
+    def _repr_mimebundle_(self, **options: Any) -> dict[str, Any]:
+        return {"application/vnd.plotly.v1+json": json.loads(self.figure.to_json())}
+
+
 def embed(figure: go.Figure, name: str, caption: str) -> HTML:
     """Return `figure` as HTML for a page that has loaded plotly.js. `name` becomes its id."""
     name, caption = html.escape(name), html.escape(caption)
-    return HTML(
+    return _Embedded(
         f'<figure style="margin: 0; width: 100%"><div id="{name}" style="width: 100%"></div>'
         f"<figcaption>{caption}</figcaption></figure>\n<script>\n"
         f'if (window.Plotly) Plotly.newPlot("{name}", {{...{figure.to_json()}, '
         "config: {responsive: true, displayModeBar: false}});\n"
-        f'else document.getElementById("{name}").textContent = "{_WITHOUT_PLOTLY}";\n</script>'
+        f'else document.getElementById("{name}").textContent = "{_WITHOUT_PLOTLY}";\n</script>',
+        figure,
     )

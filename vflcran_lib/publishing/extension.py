@@ -38,6 +38,17 @@ def _add_plotly(app: Sphinx, page: str, template: str, context: dict, doctree: A
         app.add_js_file("plotly.min.js")
 
 
+def _escape_formulas(
+    app: Sphinx, what: str, name: str, item: Any, options: Any, lines: list
+) -> None:
+    """Docstrings write |m|² and h* as plain text, and put an s after `Name`; reST needs escapes."""
+
+    def escape(found: re.Match) -> str:
+        return found[0] + "\\ " * bool(found[2]) if found[1] else "\\" + found[0]
+
+    lines[:] = [re.sub(r"(`+)[^`]+\1(?=(\w)?)|[|*]", escape, line) for line in lines]
+
+
 def _name_other_page(app: Sphinx, env: Any, node: Any, text: nodes.Element) -> nodes.Node | None:
     """On a lone page, replace a link to another page by that page's title."""
     if not app.config.single_page:
@@ -59,5 +70,6 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_css_file("book.css", priority=900)
     app.connect("builder-inited", _add_static_files)
     app.connect("html-page-context", _add_plotly)
+    app.connect("autodoc-process-docstring", _escape_formulas, priority=400)  # before napoleon
     app.connect("missing-reference", _name_other_page)
     return {"parallel_read_safe": True}

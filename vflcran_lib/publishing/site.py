@@ -12,6 +12,7 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 from nbformat.v4 import new_markdown_cell
+from sphinx.util.console import strip_colors
 
 from ..errors import VflError
 from ..paths import book_dir
@@ -77,5 +78,6 @@ def _jupyter_book(source: Path, parent: Path, *options: str) -> None:
     )
     if result.returncode:
         # Jupyter Book follows Sphinx's messages with a traceback of its own, which adds nothing.
-        print(result.stderr.rpartition("Traceback")[0] or result.stderr, file=sys.stderr)
+        messages = result.stderr.rpartition("Traceback")[0] or result.stderr
+        print(strip_colors(messages).replace(f"{source}{os.sep}", ""), file=sys.stderr)
         raise VflError("Jupyter Book could not build the pages; its messages are above")
