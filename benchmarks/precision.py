@@ -8,7 +8,7 @@ import vflcran_lib as vfl
 
 from .common import Row
 
-VARIANCES = (0, 0.4, 10, 400)  # error-free, then about those of the joint design and Baselines 2, 1
+VARIANCES = (0, 0.4, 400, 1_000_000)  # error-free, the joint design, and uniform beamforming
 
 
 def run() -> Iterator[Row]:
@@ -22,6 +22,6 @@ def run() -> Iterator[Row]:
     for precision, found in runs.items():
         errors = np.abs(found.train_loss - exact.train_loss)
         for variance, error in zip(VARIANCES, errors, strict=True):
-            yield f"{precision} against float64: loss at σ²_UL = {variance}", f"{error:.1e}"
+            yield f"{precision} against float64: loss at σ²_UL = {variance:,}", f"{error:.1e}"
         error = np.abs(found.test_accuracy - exact.test_accuracy).max()
         yield f"{precision} against float64: accuracy, at worst", f"{error:.4f}"

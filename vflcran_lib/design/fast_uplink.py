@@ -1,7 +1,7 @@
 """The fast uplink solver: a search on a smoothed problem, then Algorithm 2's alternation.
 
 Alternation alone ends in the local minimum nearest to its start, and an antenna that it has once
-silenced never returns. The search therefore begins with a soft maximum over the devices and with
+silenced seldom returns. The search therefore begins with a soft maximum over the devices and with
 more capacity than there is, tightens both, and drops its poorer starts on the way.
 """
 

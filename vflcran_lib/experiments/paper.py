@@ -29,7 +29,6 @@ _SMALL_SIZE: dict[str, Any] = {
     "coherence_rounds": 10,
     "capacity_mbps": [40, 80, 120, 180, 240],
     "trials": 10,
-    "precision": "bfloat16",
 }
 
 #: What each variant of Fig. 5 changes. Its study is named "sensitivity_" + variant.

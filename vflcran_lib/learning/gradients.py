@@ -46,9 +46,13 @@ class ServerPass:
         size = _CHUNK if on_cpu else _GPU_CHUNK
         self._product_dtype = product_dtype
         self._chunks = []
+        # Half of all pixels share their column's lowest value, whose rounding error would not
+        # average out. Stretching each column by a hair makes that value exact.
+        lowest = weights.new_tensor(features.min(axis=0))
+        self._stretch = (lowest.to(product_dtype) / lowest).nan_to_num(1.0).clamp(0.5, 2)
         for start in range(0, len(features), size):
             rows = slice(start, start + size)
-            block = torch.tensor(features[rows], dtype=product_dtype, device=weights.device)
+            block = (weights.new_tensor(features[rows]) * self._stretch).to(product_dtype)
             one_hot = np.arange(classes)[:, None] == labels[rows]
             forward, backward = (
                 times_transpose(matrix, rows=runs * (classes - 1), onednn=onednn)
@@ -74,7 +78,8 @@ class ServerPass:
         (runs, 1, 1). `normals` is (1 or runs, classes, samples), or None without uplink noise.
         """
         runs, classes, _ = weights.shape
-        stacked = (weights[:, :-1] - weights[:, -1:]).flatten(0, 1).to(self._product_dtype)
+        stacked = (weights[:, :-1] - weights[:, -1:]) / self._stretch
+        stacked = stacked.flatten(0, 1).to(self._product_dtype)
         total = torch.zeros_like(stacked, dtype=weights.dtype)
         energy = torch.zeros_like(variance)
         deviation = variance.sqrt()
@@ -97,7 +102,7 @@ class ServerPass:
                 energy += output.square().sum(dim=(1, 2), keepdim=True)
             by_class.copy_(output[:, :-1])
             total += chunk.backward(product)
-        total = total.view(runs, classes - 1, -1)
+        total = total.view(runs, classes - 1, -1) / self._stretch
         return torch.cat([total, -total.sum(dim=1, keepdim=True)], dim=1), energy
 
 
