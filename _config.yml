@@ -40,6 +40,9 @@ sphinx:
     autodoc_typehints: none
     toc_object_entries_show_parents: hide
     napoleon_use_ivar: true
+    napoleon_use_param: false
+    nb_code_prompt_show: Show the code
+    nb_code_prompt_hide: Hide the code
     bibtex_default_style: unsrt
     default_role: literal
     html_show_copyright: false

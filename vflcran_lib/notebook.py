@@ -42,7 +42,7 @@ def _added_names(history: list[str], known: Collection[str]) -> list[str]:
 
 
 def glue(name: str, value: Any, format_spec: str = "") -> None:
-    """Make `format(value, format_spec)` available to the prose as {glue:text}`name`."""
+    """Make `format(value, format_spec)` available to the prose under `name`, for `glue:text`."""
     # myst-nb's hidden record. Its own glue() would store repr(text) and import Sphinx.
     prefix = "application/papermill.record/"
     display(

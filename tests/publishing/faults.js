@@ -16,7 +16,7 @@ async () => {
     if (wrong || !maths.querySelector("mjx-container")) report("maths", maths.textContent);
   }
 
-  const prose = document.querySelector("article").cloneNode(true);
+  const prose = (document.querySelector("article") ?? document.body).cloneNode(true);
   all("pre, code, script, style, .math", prose).forEach((element) => element.remove());
   const markup = /\$[^$\n]+\$|\$\$|\\[a-zA-Z(\[]+|\{(glue|eq|doc|cite)[\w:]*\}|```/g;
   for (const [text] of prose.textContent.matchAll(markup)) report("raw markup", text);
