@@ -7,7 +7,8 @@ import nbformat
 from nbformat import NotebookNode
 
 _PICTURES = ("image/png", "image/jpeg", "application/vnd.plotly.v1+json")
-_PLOTLY_POINTS = re.compile(r"(?<=Plotly\.newPlot\().*")  # as in tests/golden/sanitize.cfg
+# An interactive figure's points and a CSV download, as in tests/golden/sanitize.cfg
+_BULK = re.compile(r'(?<=Plotly\.newPlot\().*|(?<=text/csv;base64,)[^"]*')
 
 
 def as_reference(executed: NotebookNode) -> NotebookNode:
@@ -20,7 +21,7 @@ def as_reference(executed: NotebookNode) -> NotebookNode:
             if "data" in output:
                 output.metadata = {}
                 output.data = {
-                    kind: _PLOTLY_POINTS.sub("...)", text)
+                    kind: _BULK.sub("...)", text)
                     for kind, text in output.data.items()
                     if kind not in _PICTURES
                 }

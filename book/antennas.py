@@ -1,0 +1,149 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Fig. 6: antennas per server
+#
+# More antennas hear the devices better, but they share the same fronthaul. The paper holds the
+# capacity at 200 Mbps, adds antennas to each of eight servers, and compares the four schemes of
+# {doc}`capacity`.
+#
+# The parameters steer the [live run](#antennas-live) and the exercises.
+
+# %% tags=["parameters"]
+antenna_counts = [2, 6, 16]  # antennas per server
+dataset = "sample"  # fashion-mnist, mnist, sample or a path
+rounds = 200  # training rounds
+coherence_rounds = 40  # rounds per fading draw
+trials = 2  # independent networks
+servers = 8  # edge servers
+devices = 49  # devices
+capacity_mbps = 200.0  # total fronthaul capacity (Mbps)
+fronthaul = "joint"  # how bits are counted: joint or per_server
+precision = "float32"  # of the trainer's products: float32, float64 or bfloat16
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("antennas", globals())
+
+# %%
+import numpy as np
+
+import vflcran_lib as vfl
+from vflcran_lib import radio, report
+from vflcran_lib.experiments.claims import judge_sweep
+from vflcran_lib.experiments.figures import as_grid
+from vflcran_lib.experiments.paper import STUDIES
+
+# %% [markdown]
+# ## At the paper's scale
+#
+# The book stores {glue:text}`antennas_trials` of the paper's 50 trials. Within a trial, adding
+# antennas leaves the channels of the earlier ones as they were.
+
+# %% mystnb={"image": {"alt": "Stored Fig. 6. Loss, accuracy, loss above the error-free run and both noise variances against antennas per server, for four schemes."}}
+stored = report.show_stored("antennas")
+
+# %% tags=["remove-cell"]
+glue("antennas_trials", stored["trial"].nunique())
+glue("antennas_joint_10", report.median(stored, "excess_loss", antennas=10), ".2g")
+for scheme in ("joint", "baseline2", "baseline3"):
+    for number in (2, 16):
+        variance = report.median(stored, "uplink_variance", scheme, antennas=number)
+        glue(f"antennas_{scheme}_{number}", variance, ".3g")
+
+# %% [markdown]
+# From $M = 2$ to $M = 16$, the joint design's uplink variance goes from
+# {glue:text}`antennas_joint_2` to {glue:text}`antennas_joint_16`. At $M = 10$ its loss lies
+# {glue:text}`antennas_joint_10`% above the error-free run's. Over the same range, Baseline 2 goes
+# from {glue:text}`antennas_baseline2_2` to {glue:text}`antennas_baseline2_16`, and Baseline 3 from
+# {glue:text}`antennas_baseline3_2` to {glue:text}`antennas_baseline3_16`.
+#
+# ## What the paper says, and what we find
+
+# %% tags=["hide-input"]
+report.show_findings(judge_sweep("antennas", stored, STUDIES["antennas"]))
+
+# %% [markdown]
+# ## Why Baseline 3 cannot catch up
+#
+# The paper expects Baseline 2 to lose its lead as $M$ grows, since its uniform quantiser spreads the
+# same bits over more antennas. The bits do get thin. But they get thin for Baseline 3 too, whose
+# best quantiser is close to the uniform one ({doc}`capacity`).
+#
+# And only Baseline 2 gets something in return. A uniform beamformer adds up channels with random
+# phases. With $\|\mathbf m\| = 1$, the sum $\mathbf m^\mathsf{H} \mathbf h_k$ is again a Rayleigh
+# channel, whose mean gain $\bar g_k$ is the device's path gain averaged over the servers. It does not
+# depend on $M$. The weakest of $K$ such channels sets the paper's (11), and with a uniform level
+# $q$,
+#
+# $$
+# \sigma_\mathrm{UL}^2 = \frac{\sigma_z^2 + q}{2 P_\mathrm{UL}\, E} \sum_k \frac{1}{\bar g_k},
+# $$ (antennas-uniform)
+#
+# where $E$ is exponential with mean 1. More antennas raise $q$ and change nothing else. An optimised
+# beamformer adds the channels in phase, so its gain grows with $M$.
+#
+# Equation {eq}`antennas-uniform` also explains the wide bands. $1/E$ has no finite mean: now and
+# then one device falls into a deep fade, and that round is all noise. This is why the book reports
+# medians.
+#
+# (antennas-live)=
+# ## Live, from this page's parameters
+#
+# The same code now runs on the parameters above. The stored figure is the case
+# `dataset="fashion-mnist"`, `rounds=500`, `coherence_rounds=1`, `precision="bfloat16"`. A short run
+# can end below the error-free loss, for the reason given in {doc}`capacity`.
+
+# %% mystnb={"image": {"alt": "Live Fig. 6, with the panels of the stored figure and this page's parameters."}}
+live = report.show_live(as_grid("antennas", settings, antennas=antenna_counts))
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** Check {eq}`antennas-uniform` at unlimited capacity, where $q = 0$. What is the median
+# variance, and how does it change with $M$?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The median of $E$ is $\ln 2$, and $M$ does not appear. The cell below sets the formula beside the
+# median of 400 fading draws, which is good to about 7%.
+# ```
+
+# %% tags=["hide-cell"]
+link = {"power": settings.uplink_watts, "noise": settings.noise_watts}
+for number in antenna_counts:
+    network = radio.place_network(settings.replace(antennas=number, coherence_rounds=1))
+    uniform, exact = np.ones((servers, number)), np.zeros((servers, number))
+    draws = [
+        radio.uplink_noise_variance(
+            radio.draw_channels(network, "uplink", t), uniform, exact, **link
+        )
+        for t in range(400)
+    ]
+    weakness = np.sum(1 / network.gains.mean(axis=0))
+    formula = link["noise"] * weakness / (2 * link["power"] * np.log(2))
+    print(f"M = {number:2}: formula {formula:.3g}, simulated {np.median(draws):.3g}")
+
+# %% [markdown]
+# **2.** How thin do the bits get? Find the uniform level $q$ that meets the capacity, relative to
+# the thermal noise, for each $M$. What do the antennas beyond the $K$-th cost?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The paper's rate compresses all antennas together. The signal fills at most $K$ dimensions. Once
+# $NM$ exceeds $K$, further dimensions hold only thermal noise, which costs almost nothing when $q$
+# lies above it. Rerun with `fronthaul="per_server"`, where each server pays for its own antennas.
+# ```
+
+# %% tags=["hide-cell"]
+for number in antenna_counts:
+    channels = radio.draw_channels(radio.place_network(settings.replace(antennas=number)), "uplink")
+    design = vfl.design_uplink(
+        channels, capacity=settings.capacity_bits, scheme="baseline1", fronthaul=fronthaul, **link
+    )
+    print(f"M = {number:2}: q is {design.quantization.max() / link['noise']:.2g} times the noise")

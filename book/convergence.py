@@ -1,0 +1,137 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Fig. 4: the gap, round by round
+#
+# The paper's first experiment follows the optimality gap through 1000 rounds, at two downlink
+# powers. It reports that both runs converge linearly, and that the stronger downlink ends lower.
+# This chapter redraws the figure, and predicts the level at which each curve stops falling.
+#
+# The parameters steer only the [live run](#convergence-live) further down.
+
+# %% tags=["parameters"]
+downlink_powers_dbm = [-10, 0]  # powers of all servers together (dBm)
+dataset = "sample"  # fashion-mnist, mnist, sample or a path
+rounds = 400  # training rounds
+coherence_rounds = 20  # rounds per fading draw
+trials = 2  # independent networks
+servers = 8  # edge servers
+antennas = 10  # antennas per server
+capacity_mbps = 200.0  # total fronthaul capacity (Mbps)
+regularization = 0.1  # weight of the squared weights in the loss
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("convergence", globals())
+
+# %%
+from vflcran_lib import report
+from vflcran_lib.experiments.claims import judge_sweep
+from vflcran_lib.experiments.figures import as_grid
+from vflcran_lib.experiments.paper import STUDIES
+from vflcran_lib.learning.data import dataset_for
+
+# %% [markdown]
+# ## At the paper's scale
+#
+# Eight servers with ten antennas each serve 49 devices over 200 Mbps of fronthaul. The joint design
+# runs anew in every round. The paper's text does not name its two powers. We chose −10 and 0 dBm,
+# because at that level the downlink's noise shows in the gap. The book stores
+# {glue:text}`convergence_trials` of the paper's 50 trials.
+
+# %% mystnb={"image": {"alt": "Stored Fig. 4. Optimality gap and accuracy against the round for two downlink powers and the error-free run, and both links' noise variances."}}
+paper = STUDIES["convergence"]
+stored = report.show_stored("convergence")
+
+# %% tags=["remove-cell"]
+glue("convergence_trials", stored["trial"].nunique())
+glue("convergence_weak", report.median(stored, "gap", downlink_power_dbm=-10), ".2g")
+glue("convergence_strong", report.median(stored, "gap", downlink_power_dbm=0), ".2g")
+glue("convergence_clean", report.median(stored, "gap", "error_free"), ".2g")
+
+# %% [markdown]
+# A straight line on this scale is linear convergence. The error-free gap bends at first, while
+# the steep directions of the loss die out, and then runs straight to
+# {glue:text}`convergence_clean`. The noisy runs follow it down and then level off, at
+# {glue:text}`convergence_weak` with −10 dBm and at {glue:text}`convergence_strong` with 0 dBm.
+# So "linear" holds in the sense of {doc}`theorem1`: a geometric decay, on top of a floor.
+#
+# ## What the paper says, and what we find
+
+# %% tags=["hide-input"]
+report.show_findings(judge_sweep("convergence", stored, paper))
+
+# %% [markdown]
+# ## Where the floor comes from
+#
+# Downlink noise adds a zero-mean error to the gradient. By the paper's (49), its energy is
+# $V = \sum_k \Phi_{2,k}\, \sigma_{\mathrm{DL},k}^2 / L^2$. Gradient descent with a small step $\mu$
+# then jitters around the optimum, at a mean gap of $\mu V / 4$. For $d$ standardised features in
+# equal blocks and $R$ classes, $\Phi_{2,k} = R L d / K$, which gives
+#
+# $$
+# \text{floor} \approx \frac{\mu\, R\, d}{4 L}\, \bar\sigma_\mathrm{DL}^2 ,
+# $$ (convergence-floor)
+#
+# with $\bar\sigma_\mathrm{DL}^2$ the mean over devices and rounds. Here it is beside the stored
+# runs, as medians over trials.
+
+
+# %%
+def compare_floors(table, settings, samples, features, classes):
+    joint = table[table["scheme"] == "joint"]
+    factor = settings.learning_rate * classes * features / (4 * samples)
+    for power, rows in joint.groupby("downlink_power_dbm"):
+        predicted = factor * rows["downlink_variance_mean"].median()
+        print(f"{power:4g} dBm: predicted {predicted:.2g}, last gap {rows['gap'].median():.2g}")
+
+
+compare_floors(stored, paper.settings, paper.settings.train_size, features=784, classes=10)
+
+# %% [markdown]
+# Ten times the power means a tenth of the variance, and so a tenth of this floor. The prediction
+# leaves out the uplink, whose noise is the same at both powers. It adds a floor of its own
+# ({doc}`bias`), which weighs more as the downlink's part shrinks.
+#
+# (convergence-live)=
+# ## Live, from this page's parameters
+#
+# The same code now runs on the parameters above. The stored figure is the case
+# `dataset="fashion-mnist"`, `rounds=1000`, `coherence_rounds=1`. By {eq}`convergence-floor`, a
+# tenth of the samples means ten times the floor.
+
+# %% mystnb={"image": {"alt": "Live Fig. 4, with the panels of the stored figure and this page's parameters."}}
+live = report.show_live(as_grid("convergence", settings, downlink_power_dbm=downlink_powers_dbm))
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** Test {eq}`convergence-floor` on the live run. When do you expect it to be too low?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The cell below does it. The formula misses whatever else is in the gap: the uplink's floor, and
+# the error-free gap that is still left after few rounds. Both matter most at the highest power.
+# ```
+
+# %% tags=["hide-cell"]
+data = dataset_for(settings)
+compare_floors(live, settings, *data.train_features.shape, data.classes)
+
+# %% [markdown]
+# **2.** Derive the gap $\mu V / 4$. Take one direction of a quadratic loss, $F = h w^2 / 2$, and a
+# gradient error of variance $v$.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# A step is $w \leftarrow (1 - \mu h) w - \mu e$. The variance of $w$ settles where
+# $s = (1 - \mu h)^2 s + \mu^2 v$, at $s = \mu v / (h (2 - \mu h))$. The mean gap is
+# $h s / 2 \approx \mu v / 4$ for small $\mu h$. The curvature has dropped out, so the directions
+# simply add up. Theorem 1 instead charges every direction as if it were the flattest one, which is
+# why its floor is higher.
+# ```

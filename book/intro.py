@@ -1,0 +1,90 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Vertical federated learning over Cloud-RAN
+#
+# Forty-nine devices each hold sixteen pixels of every image, and want to train one classifier
+# together. They add up their predictions over the air. Edge servers listen, quantise what they hear
+# and pass it to a central server over a fronthaul of limited capacity. Every step adds noise. How
+# much does that cost the model, and how should the radio be designed to keep the cost low?
+#
+# Shi, Xia, Zhou, Mao, Jiang and Tao answer with a convergence theorem and two design algorithms
+# {cite}`shi2024vertical`. This book is an executable companion to their paper, and independent of
+# its authors. It builds the system, checks the theorem, runs the algorithms and redoes the results
+# figures. Every number in it is computed by a small Python library, which you can also use as the
+# baseline for your own scheme.
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "The paper's Fig. 5, redone. Loss, accuracy, loss above the error-free run and uplink noise variance against fronthaul capacity, for the joint design and three baselines."}}
+from vflcran_lib import headline, report
+from vflcran_lib.experiments.claims import judge_store, tally
+from vflcran_lib.notebook import glue, start
+
+start("intro", globals())
+stored = report.show_stored("capacity", headline.METRICS)
+
+# %% tags=["remove-cell"]
+findings = judge_store()
+glue("intro_claims", len(findings))
+glue("intro_tally", tally(findings))
+glue("intro_trials", headline.trials_stored(findings))
+for scheme in ("joint", "baseline1", "baseline2", "baseline3"):
+    accuracy = report.median(stored, "test_accuracy", scheme, capacity_mbps=40)
+    glue(f"intro_{scheme}", accuracy, ".1%")
+glue("intro_clean", report.median(stored, "test_accuracy", "error_free"), ".1%")
+glue("intro_excess", report.median(stored, "excess_loss", capacity_mbps=180), ".2g")
+lemma = next(finding for finding in findings if finding.claim.name == "lemma1")
+glue("intro_dropped", lemma.parts[-1].comparisons[0].median, ".1f")
+
+# %% [markdown]
+# ## What we find
+#
+# We test {glue:text}`intro_claims` of the paper's claims: **{glue:text}`intro_tally`**. The figures
+# run at the paper's scale, and {glue:text}`intro_trials` of its 50 trials are stored.
+#
+# - **The joint design works.** With only 40 Mbps it reaches an accuracy of
+#   {glue:text}`intro_joint`, against {glue:text}`intro_clean` without any noise and
+#   {glue:text}`intro_baseline1` without any optimisation. At 180 Mbps its loss is
+#   {glue:text}`intro_excess`% above the error-free run's. See {doc}`capacity`.
+# - **The beamformer comes first.** The paper credits the quantiser. At 40 Mbps we get
+#   {glue:text}`intro_baseline3` from optimising the quantiser alone, and
+#   {glue:text}`intro_baseline2` from the beamformer alone. Under a uniform beamformer, the uniform
+#   quantiser is already close to the best one.
+# - **Uplink noise biases the gradient.** Lemma 1 drops a term that, at the paper's operating point,
+#   is {glue:text}`intro_dropped` times the size of the one it keeps. The server can cancel most of it
+#   with one line. See {doc}`bias`.
+# - **Spread-out antennas beat massive MIMO, given enough sites.** Two randomly placed servers do not
+#   make up for leaving the centre of the cell. See {doc}`massive_mimo`.
+#
+# The paper leaves out its bandwidth, its regularisation and the scaling of its pixels, and we have
+# neither its code nor its curves. So "not reproduced" means: not under our reading, which
+# {doc}`sensitivity` varies. {doc}`claims` has each criterion and its evidence.
+
+# %% tags=["remove-input"]
+report.show_verdicts(findings)
+
+# %% [markdown]
+# ## How to read this book
+#
+# Keep the paper open beside it. The chapters use its symbols ({doc}`notation`) and name its
+# equations by number.
+#
+# | To | Read |
+# |---|---|
+# | understand the system | {doc}`vertical_fl`, then {doc}`cloud_ran` |
+# | follow the theory | {doc}`theorem1`, then {doc}`bias` |
+# | see the algorithms run | {doc}`uplink` and {doc}`downlink` |
+# | check the results | {doc}`convergence`, {doc}`capacity`, {doc}`antennas`, {doc}`massive_mimo` |
+# | know where the paper needs care | {doc}`errata` |
+# | change a parameter | {doc}`rerun` |
+# | build on it | {doc}`your_scheme`, {doc}`own_data`, {doc}`sweeps` |
+#
+# A results figure says in its heading where it comes from. *Stored* figures were computed once, and
+# travel with the book. *Live* figures are computed by their page in seconds, from parameters that
+# you can change:
+#
+# ```bash
+# vflcran run capacity --set capacities_mbps=40,80
+# ```

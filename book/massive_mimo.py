@@ -1,0 +1,198 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # Fig. 7: Cloud-RAN or massive MIMO
+#
+# You have 40 antennas. Do you put them on one mast in the middle of the cell, or spread them over
+# $N$ edge servers? The paper compares the two for 20 devices, with unlimited fronthaul. It also
+# argues that a limited fronthaul makes some $N$ in between the best. It does not plot that case;
+# this chapter does.
+#
+# The parameters steer the [geometry](#massive-mimo-geometry), the
+# [live run](#massive-mimo-live) and the exercises.
+
+# %% tags=["parameters"]
+server_counts = [1, 2, 4, 8, 40]  # edge servers that share the antennas
+total_antennas = 40  # antennas in all
+capacity_mbps = "inf"  # total fronthaul capacity (Mbps), or inf
+dataset = "sample"  # fashion-mnist, mnist, sample or a path
+rounds = 250  # training rounds
+coherence_rounds = 25  # rounds per fading draw
+trials = 2  # independent networks
+devices = 20  # devices
+radius_m = 800.0  # radius of the disc (m)
+fronthaul = "joint"  # how bits are counted at a finite capacity: joint or per_server
+precision = "float32"  # of the trainer's products: float32, float64 or bfloat16
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("massive_mimo", globals())
+
+# %%
+import matplotlib.pyplot as plt
+import numpy as np
+
+import vflcran_lib as vfl
+from vflcran_lib import radio, report
+from vflcran_lib.experiments.claims import judge_sweep
+from vflcran_lib.experiments.figures import as_grid
+from vflcran_lib.experiments.paper import STUDIES
+from vflcran_lib.plots.style import BLUE, RED
+
+grid = as_grid("massive_mimo", settings, servers=server_counts, total_antennas=total_antennas)
+
+# %% [markdown]
+# ## At the paper's scale
+#
+# The servers stand at random places, and the massive MIMO base station at the centre. Both use the
+# joint design. We read the paper's 800 m as the disc's radius. The book stores
+# {glue:text}`massive_mimo_trials` of the paper's 50 trials.
+
+# %% mystnb={"image": {"alt": "Stored Fig. 7. Loss, accuracy, loss above the error-free run and both noise variances against the number of edge servers, with massive MIMO as a level line."}}
+stored = report.show_stored("massive_mimo")
+
+# %% tags=["remove-cell"]
+glue("massive_mimo_trials", stored["trial"].nunique())
+central = report.median(stored, "uplink_variance", placement="central")
+glue("massive_mimo_central", central, ".2g")
+for number in (1, 2, 4, 40):
+    variance = report.median(stored, "uplink_variance", placement="random", servers=number)
+    glue(f"massive_mimo_{number}", variance, ".2g")
+
+# %% [markdown]
+# The central base station leaves an uplink variance of {glue:text}`massive_mimo_central`. One
+# randomly placed server leaves {glue:text}`massive_mimo_1`, two leave {glue:text}`massive_mimo_2`,
+# four {glue:text}`massive_mimo_4`, and forty {glue:text}`massive_mimo_40`.
+#
+# ## What the paper says, and what we find
+
+# %% tags=["hide-input"]
+report.show_findings(judge_sweep("massive_mimo", stored, STUDIES["massive_mimo"]))
+
+# %% [markdown]
+# (massive-mimo-geometry)=
+# ## Why two servers are not enough
+#
+# Over-the-air computation runs at the pace of its weakest device, the straggler. No device is
+# further than one radius from the centre. A server at a random place can be almost two radii from
+# a device, and twice the distance costs 11 dB. Two random servers often stand on the same side of
+# the disc, and each has only half the antennas.
+#
+# Geometry alone shows how far this goes. With $g_{nk}$ the path gain from device $k$ to server $n$,
+# $\|\mathbf h_k\|^2$ is about $M \sum_n g_{nk}$. With many antennas the devices' channels are nearly
+# orthogonal. The best beamformer is then $\mathbf m = \sum_k \mathbf h_k / \|\mathbf h_k\|^2$, which
+# hears every device equally, and the paper's (11) becomes a sum that the stragglers dominate:
+#
+# $$
+# \sigma_\mathrm{UL}^2 \approx \frac{\sigma_z^2}{2 P_\mathrm{UL}}
+# \sum_{k=1}^K \frac{1}{M \sum_n g_{nk}}.
+# $$ (massive-mimo-straggler)
+
+
+# %%
+def variances(point, networks=300):
+    gains = np.array([radio.place_network(point, trial).gains for trial in range(networks)])
+    weakness = np.sum(1 / (point.antennas * gains.sum(axis=1)), axis=1)
+    return point.noise_watts / (2 * point.uplink_watts) * weakness
+
+
+*spread, mast = grid.points()
+counts = [point.servers for point in spread]
+ratios = np.array([variances(point) for point in spread]) / variances(mast)
+for number, row in zip(counts, ratios, strict=True):
+    print(f"N = {number:2}: ahead of massive MIMO in {np.mean(row < 1):4.0%} of the networks")
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "The predicted uplink variance relative to massive MIMO against the number of edge servers: median and 10% to 90% band over random networks."}}
+order = np.argsort(counts)
+low, middle, high = np.quantile(ratios[order], [0.1, 0.5, 0.9], axis=1)
+figure, ax = plt.subplots(figsize=(6, 3.2))
+ax.plot(sorted(counts), middle, "o-", color=BLUE, label="Edge servers: median, 10% to 90%")
+ax.fill_between(sorted(counts), low, high, color=BLUE, alpha=0.15, linewidth=0)
+ax.axhline(1, color=RED, linestyle=":", label="Massive MIMO")
+ax.set(xscale="log", yscale="log", xlabel="Edge servers N", ylabel="Variance over massive MIMO's")
+ax.set_xticks(counts, map(str, counts))
+ax.minorticks_off()
+ax.set_title(f"Live: {ratios.shape[1]} networks, K = {devices}, {total_antennas} antennas in all")
+ax.legend()
+plt.show()
+
+# %% [markdown]
+# The paper's mechanism is right: spreading the antennas brings a server near every device. In its
+# setting, it takes more than two random servers to make up for leaving the centre.
+#
+# ## With a limited fronthaul
+#
+# Here is the same sweep at two finite capacities, on {glue:text}`massive_mimo_finite_trials` stored
+# trials. The central base station is held to the same capacity.
+
+# %% mystnb={"image": {"alt": "Stored sweep at two finite capacities. Loss above the error-free run and uplink noise variance against the number of edge servers."}}
+finite = report.show_stored("massive_mimo_finite", ["excess_loss", "uplink_variance"])
+
+# %% tags=["hide-input"]
+glue("massive_mimo_finite_trials", finite["trial"].nunique())
+report.show_findings(judge_sweep("massive_mimo_finite", finite, STUDIES["massive_mimo_finite"]))
+
+# %% [markdown]
+# The paper's argument is that more servers leave each one fewer bits. In its own model, though, the
+# constraint (9) knows nothing of servers. It is one rate for all 40 antennas, however they are
+# grouped. Spreading them costs bits only because some antennas then receive very strong signals,
+# and the optimised quantiser is free to describe those coarsely. So little stands against the better
+# channels. Exercise 2 lets each server pay for its own bits.
+#
+# (massive-mimo-live)=
+# ## Live, from this page's parameters
+#
+# The same code now runs on the parameters above. The first stored figure is the case
+# `dataset="fashion-mnist"`, `rounds=500`, `coherence_rounds=1`, `precision="bfloat16"`. A short run
+# can end below the error-free loss, for the reason given in {doc}`capacity`.
+
+# %% mystnb={"image": {"alt": "Live Fig. 7, with the panels of the stored figure and this page's parameters."}}
+live = report.show_live(grid)
+
+# %% [markdown]
+# ## Exercises
+#
+# **1.** Does the reading of "800 m" decide where the servers overtake massive MIMO? Halve the radius
+# in {eq}`massive-mimo-straggler`.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# Path loss is a power law, so scaling all distances multiplies all gains by one factor. It cancels
+# in the comparison. The cell below prints the median ratio at both radii.
+# ```
+
+# %% tags=["hide-cell"]
+small = {"radius_m": max(radius_m / 2, 1)}
+central = variances(mast.replace(**small))
+for point, row in zip(spread, ratios, strict=True):
+    halved = variances(point.replace(**small)) / central
+    print(f"N = {point.servers:2}: {np.median(row):.2f}, halved {np.median(halved):.2f}")
+
+# %% [markdown]
+# **2.** Look for the paper's trade-off where it has a better chance: few bits, and
+# `fronthaul="per_server"`. Compare the uplink variance for each $N$ at 20 bits.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The cell below prints medians over five networks. Servers that compress alone cannot exploit what
+# they hear in common. But servers that stand apart hear different devices, so they have little in
+# common to lose. Both constraints also let the design move bits to the servers that need them. A
+# fixed share $C/N$ for each server would be harsher, and is not the paper's model.
+# ```
+
+
+# %% tags=["hide-cell"]
+def median_variance(point, counting):
+    link = {"power": point.uplink_watts, "noise": point.noise_watts, "fronthaul": counting}
+    draws = (radio.draw_channels(radio.place_network(point, t), "uplink") for t in range(5))
+    return np.median([vfl.design_uplink(h, capacity=20, **link).noise_variance for h in draws])
+
+
+for point in spread:
+    together, alone = (median_variance(point, counting) for counting in ("joint", "per_server"))
+    print(f"N = {point.servers:2}: joint {together:.2g}, per server {alone:.2g}")
