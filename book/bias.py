@@ -1,0 +1,436 @@
+# ---
+# jupyter:
+#   kernelspec: {display_name: Python 3, language: python, name: python3}
+# ---
+
+# %% [markdown]
+# # The bias that Lemma 1 leaves out
+#
+# The uplink delivers an unbiased estimate of the scores. The server then passes that estimate
+# through a softmax, and the result is biased. Lemma 1 of {cite}`shi2024vertical` sets this bias
+# aside as small, and {doc}`theorem1` showed that the rest of the proof is sound.
+#
+# For one sample the bias *is* small. But noise averages out over the samples and a bias does not.
+# In this chapter we map where the bias breaks the printed bound. Then we add three things to the
+# paper: a bound that holds everywhere, a prediction of where the gap settles, and a one-line
+# correction at the server that removes most of the damage.
+#
+# Results marked *live* are computed on this page with the parameters below. Those marked *stored*
+# use the paper's 50,000 images and do not follow the parameters.
+# `python -m vflcran_lib.experiments.bias_study --store DIR` computes them afresh.
+
+# %% tags=["parameters"]
+dataset = "sample"  # the shipped images, another data set's name, or a path
+train_sizes = [200, 700, 3000]  # the map's live rows, L
+uplink_variances = [0.1, 0.4, 1.0, 3.0, 10.0]  # the map's live columns, above 0
+debias_variances = [0.1, 1.0, 10.0, 100.0, 1e3, 1e4]  # tried with the fewest samples, above 0
+regularization = 0.1  # weight λ of ‖w‖² in the loss
+rounds = 1500  # training rounds, T; the transient should have died by then
+seed = 0  # root of every random stream
+
+# %%
+from vflcran_lib.notebook import glue, start
+
+settings = start("bias", globals())
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+
+import vflcran_lib as vfl
+from vflcran_lib import checks, theory
+from vflcran_lib.experiments.bias_study import stored
+from vflcran_lib.learning.model import softmax
+from vflcran_lib.plots import bias as draw
+
+for variance in uplink_variances + debias_variances:
+    checks.number("each of uplink_variances and debias_variances", variance, 1e-3, 1e6)
+datasets = {size: vfl.load_dataset(dataset, size) for size in sorted(train_sizes)}
+smallest, largest = datasets[min(datasets)], datasets[max(datasets)]
+
+study = stored("floors")
+full = study.tables["floors"]
+full_label = f"Stored: L = {study.settings.train_size:,}, λ = {study.settings.regularization:g}"
+
+# %% [markdown]
+# ## Noise flattens the softmax
+#
+# Write $p(s)$ for the softmax of one sample's $R$ scores, and $\sigma^2$ for the uplink's noise
+# variance. The downlink adds its noise after the softmax and causes no bias, so we leave it
+# error-free. On average the server computes
+#
+# $$
+# \bar p(s) = \mathbb{E}\, p(s + n), \qquad n \sim \mathcal{N}(0, \sigma^2 I).
+# $$ (bias-mean)
+#
+# Take the paper's Taylor expansion (22) one term further. The linear term has mean zero. The
+# quadratic term leaves $\sigma^2/2$ times the sum of the second derivatives. From
+# $\partial p_r / \partial s_j = p_r (\delta_{rj} - p_j)$, that sum is $2 p_r (\|p\|^2 - p_r)$. So
+#
+# $$
+# \bar p = p + \sigma^2\, p \odot (\|p\|^2 - p) + O(\sigma^4).
+# $$ (bias-expansion)
+#
+# Likely classes lose probability and unlikely ones gain it. The library evaluates $\bar p$ without
+# sampling (exercise 3 shows how). Here are all three versions for one sample with $\sigma^2 = 0.4$.
+
+# %%
+s = np.array([2.0, 0.0, -1.0])
+p = softmax(s)
+noise = np.random.default_rng(seed).normal(scale=0.4**0.5, size=(10**6, 3))
+
+print("no noise:   ", p.round(3))
+print("expansion:  ", (p + 0.4 * p * (p @ p - p)).round(3))
+print("exact mean: ", theory.smoothed_softmax([s], 0.4).probabilities[0].round(3))
+print("Monte Carlo:", softmax(s + noise).mean(axis=0).round(3))
+
+# %% [markdown]
+# The gradient averages over the samples, so its error $e$ has a bias $b$ and a variance $V$:
+#
+# $$
+# \begin{aligned}
+# b &= \frac{1}{L} \sum_{i=1}^L x_i\, (\bar p_i - p_i)^\mathsf{T}, \\
+# V &= \frac{1}{L^2} \sum_{i=1}^L \|x_i\|^2\, \mathbb{E} \|p(s_i + n_i) - \bar p_i\|^2 .
+# \end{aligned}
+# $$ (bias-moments)
+#
+# At small noise, $V$ is of order $\sigma^2 / L$. This is the part that Theorem 1 keeps. The part
+# that it drops, $\|b\|^2$, is of order $\sigma^4$ *with no $1/L$*, because the noise makes every
+# sample look less certain and these errors pull the same way. The bias therefore takes over once
+# $\sigma^2 L$ is large. The more data there is, the smaller the noise must be for Lemma 1 to apply.
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Left: the mean probability of one of two classes against its lead in score, which flattens as the noise grows. Right: the squared bias and the variance of the gradient against the noise variance, for the smallest and the largest training set."}}
+figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))
+lead = np.linspace(-8, 8, 161)
+for variance, dash in [(0, "-"), (1, "--"), (10, ":")]:
+    mean = theory.smoothed_softmax(np.outer(lead, [1, 0]), variance).probabilities
+    left.plot(lead, mean[:, 0], dash, color="black", label=f"σ² = {variance}")
+left.set(title="Two classes", xlabel="Lead in score", ylabel="Mean probability")
+left.legend()
+
+grid = np.logspace(-2, 1, 7)
+for data, color in [(smallest, "C1"), (largest, "C0")]:
+    optimal = theory.optimum(data, regularization).weights
+    errors = [theory.uplink_error(optimal, data.train_features, one) for one in grid]
+    size = f"L = {len(data.train_labels):,}"
+    right.loglog(grid, [np.sum(e.bias**2) for e in errors], color=color, label=f"‖b‖², {size}")
+    right.loglog(grid, [e.variance for e in errors], "--", color=color, label=f"V, {size}")
+right.set(title=f"Live: the gradient's error at w*, λ = {regularization:g}", xlabel="Uplink σ²")
+right.legend(fontsize=8)
+plt.show()
+
+# %% [markdown]
+# ## Where the printed bound fails
+#
+# A failure takes time to show, because the bound's transient $\rho^T \Delta_0$ dies slowly. This
+# stored run has the paper's data, the true softmax and the theorem's step $1/\beta$.
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "The simulated gap on the full data levels off early. The printed bounds keep falling and cross below it, while the corrected bound stays above."}}
+curve = study.tables["curve"]
+draw.bounds_by_round(curve, f"{full_label}, uplink σ² = {study.plan['shown']:g}, one run")
+plt.show()
+
+# %% tags=["remove-cell"]
+glue("bias-first-failure", curve["round"][curve.simulated > curve.proof].min(), ",")
+
+# %% [markdown]
+# By round {glue:text}`bias-first-failure` the gap is above the proof's bound. A plot that ends at
+# round 1,000, like the paper's Fig. 4, would not show it. So we compare *floors*: the mean gap over
+# the last tenth of a long run, against the bound's limit for $T \to \infty$,
+#
+# $$
+# \frac{c\, \sigma^2}{2 \alpha L^2} \sum_{k=1}^K \Phi_{1,k},
+# $$ (bias-printed-floor)
+#
+# with $\Phi_1$ at the run's last weights. The statement has $c = 3$ and the proof $c = 1$.
+
+
+# %%
+def settle(data, variances, debias=False):
+    """Train one run per variance. The split into devices does not matter on the uplink."""
+    options = dict(rounds=rounds, regularization=regularization, seed=seed, devices=1)
+    return theory.track(data, uplink_variance=np.c_[variances], debias=debias, **options)
+
+
+live = pd.concat(
+    theory.floor_table(settle(data, sorted(set(uplink_variances)))) for data in datasets.values()
+)
+plain = full[~full.debias]
+cells = pd.concat([live.assign(source="live"), plain.assign(source="stored")])
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "A map over uplink variance and number of samples. Each cell shows the simulated floor divided by the proof's floor, marked by whether the bound holds. A strip above it shows the variances of the paper's four schemes."}}
+points = stored("operating_points")
+# The variances at which the stored floor meets the floors for c = 1 and c = 3.
+limits = np.exp(
+    np.interp(np.log([1, 3]), np.log(plain.simulated / plain.proof), np.log(plain.variance))
+)
+draw.failure_map(
+    cells,
+    points.tables["variances"],
+    limits,
+    top=f"Stored: Fig. 5's settings, median and quartiles of {points.settings.trials} networks",
+    bottom=f"Simulated floor ÷ the proof's floor\nLive: λ = {regularization:g}, T = {rounds:,}. "
+    f"{full_label}, T = {study.settings.rounds:,}",
+)
+plt.show()
+
+# %% tags=["remove-cell"]
+joint = points.tables["variances"].query("scheme == 'joint'").groupby("capacity_mbps").variance
+glue("bias-limit-proof", limits[0], ".2g")
+glue("bias-limit-statement", limits[1], ".2g")
+for capacity, variance in joint.median().items():
+    glue(f"bias-joint-{capacity:g}", variance, ".2g")
+
+# %% [markdown]
+# A number above 1 breaks the proof's bound, and one above 3 breaks the statement's too. With few
+# samples the bound survives even where the bias dominates, because it has so much slack to spend.
+#
+# With the paper's 50,000 samples the slack runs out at $\sigma^2 \approx$
+# {glue:text}`bias-limit-proof` for $c = 1$, and at {glue:text}`bias-limit-statement` for $c = 3$.
+# The strip on top shows where the paper's system operates, and is shaded like that row of the map
+# as far as we simulated it. The joint design leaves a median variance of
+# {glue:text}`bias-joint-200` at 200 Mbps, {glue:text}`bias-joint-80` at 80 Mbps and
+# {glue:text}`bias-joint-40` at 40 Mbps, and the baselines leave more. These values rest on our
+# choice of bandwidth, which the paper does not state ({doc}`sensitivity`).
+#
+# None of this contradicts the theorem, which *assumes* an unbiased estimate. It shows that the
+# assumption does not describe the system at its own operating points.
+#
+# ## A bound that holds
+#
+# The proof needs one repair. Its chain of inequalities {eq}`theorem1-chain` holds for any error.
+# Only the last step used Lemma 1, to find $\mathbb{E}\|e\|^2$. The exact value is $\|b\|^2 + V$, so
+#
+# $$
+# \begin{aligned}
+# \mathbb{E}\,\Delta_T \le{} & \rho^T \Delta_0 \\
+#   & + \frac{1}{2\beta} \sum_{t=0}^{T-1} \rho^{T-t-1}\, \mathbb{E}\big[ \|b_t\|^2 + V_t \big].
+# \end{aligned}
+# $$ (bias-corrected)
+#
+# Here $b_t$ and $V_t$ are {eq}`bias-moments` at the weights of round $t$. A noisy downlink adds its
+# usual $\sum_k \Phi_{2,k} \sigma^2_{\mathrm{DL},k} / L^2$ to $V_t$. Nothing assumes small noise,
+# and as $\sigma^2 \to 0$ we get Theorem 1 back with $c = 1$. The floor is now
+# $(\|b\|^2 + V) / 2\alpha$.
+
+# %%
+for column, name in [("proof", "c = 1"), ("statement", "c = 3"), ("corrected", "corrected")]:
+    count = np.sum(cells.simulated <= cells[column])
+    print(f"{name}: holds in {count} of {len(cells)} cells")
+
+# %% [markdown]
+# ## Where the gap settles
+#
+# A bound does not say where training ends up. For that, look at the bias in another way. The
+# softmax is the gradient of $\log \sum_r e^{s_r}$, and averaging commutes with taking a gradient.
+# So the noisy gradient is an *unbiased* gradient of another loss, the one smoothed by the noise:
+#
+# $$
+# F_\sigma(w) = \frac{1}{L} \sum_{i=1}^L \mathbb{E}\, \ell_i(s_i + n_i) + \lambda \|w\|^2,
+# $$ (bias-smoothed)
+#
+# where $\ell_i$ is sample $i$'s cross-entropy. Noisy training is stochastic gradient descent on
+# $F_\sigma$. It heads for that loss's minimiser $w_\sigma$ and then jitters around it. We know the
+# cost of jitter from {eq}`theorem1-axis-floor`: about $\mu V / 4$, if the step is short and the two
+# losses curve alike. Together,
+#
+# $$
+# \text{floor} \approx \underbrace{F(w_\sigma) - F^*}_{\text{displacement}}
+#   + \underbrace{\mu V(w_\sigma) / 4}_{\text{jitter}} .
+# $$ (bias-floor)
+#
+# This takes one deterministic minimisation. It uses no noisy run and has no fitted constant.
+
+# %%
+floor = theory.predict_floor(smallest, regularization, uplink_variance=1)
+print(f"displacement {floor.displacement:.1e} + jitter {floor.jitter:.1e}")
+
+miss = (cells.predicted / cells.simulated - 1).abs().groupby(cells.source.values).max()
+print(f"largest miss of the prediction: {miss['live']:.0%} live, {miss['stored']:.0%} stored")
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "The floor of the gap against the uplink variance, live and stored. Markers show the simulation, and lines the prediction, the printed bounds and the corrected bound."}}
+figure, axes = plt.subplots(1, 2, figsize=(7, 4), sharey=True)
+live_label = f"Live: L = {max(datasets):,}, λ = {regularization:g}"
+draw.floors(axes[0], live[live.samples == max(datasets)], live_label)
+draw.floors(axes[1], plain, full_label)
+axes[0].set_ylabel("Floor of the gap")
+figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+plt.show()
+
+# %% tags=["remove-cell"]
+glue("bias-jitter-share", (plain.jitter / plain.predicted).max(), ".1%")
+
+# %% [markdown]
+# On the full data the jitter, which is all that Theorem 1 describes, makes up at most
+# {glue:text}`bias-jitter-share` of the floor. The rest is displacement. At small noise it grows
+# like $\sigma^4$, so halving the variance cuts the floor nearly fourfold, where the theorem
+# promises twofold. Neither more samples nor a shorter step removes it.
+#
+# The paper's uplink design is not harmed. It minimises $\sigma^2$, and the displacement falls with
+# $\sigma^2$ too. A good uplink simply matters for another reason than the one that the bound gives.
+#
+# ## Removing the bias
+#
+# The server chose the beamformer, so it knows $\sigma^2$. It can subtract the leading term of
+# {eq}`bias-expansion` before it broadcasts. It lacks the clean $p$, but the noisy
+# $\hat p = p(s + n)$ will do:
+#
+# $$
+# \tilde G = \hat p - y - \sigma^2\, \hat p \odot (\|\hat p\|^2 - \hat p).
+# $$ (bias-debias)
+#
+# On average, using $\hat p$ changes the correction by $O(\sigma^4)$. The bias thus falls from order
+# $\sigma^2$ to $\sigma^4$, and the displacement from $\sigma^4$ to $\sigma^8$. The devices change
+# nothing and no extra symbol is sent. This is `debias=True`, in `train` and in `Settings`.
+
+# %%
+noisy = softmax(s + noise)
+sent = noisy - 0.4 * noisy * (np.sum(noisy**2, axis=1, keepdims=True) - noisy)
+print("no noise:      ", p.round(3))
+print("mean, plain:   ", noisy.mean(axis=0).round(3))
+print("mean, debiased:", sent.mean(axis=0).round(3))
+
+# %% [markdown]
+# On the full data, with the same noise in both runs of a pair, the stored floors are:
+
+# %% tags=["hide-input"]
+pairs = full.pivot(index="variance", columns="debias", values="simulated").dropna()
+for variance, (before, after) in pairs.iterrows():
+    print(f"σ² = {variance:<3g}  {before:.1e} → {after:.1e}, {before / after:.0f} times lower")
+
+# %% [markdown]
+# ### Where it stops helping
+#
+# The correction has a limit at each end. It does nothing about jitter, so it cannot help where the
+# noise is so small, or the data so few, that jitter makes up the floor. And it is an expansion in
+# $\sigma^2$. At large noise it removes only a part of the bias, while its own variance grows
+# without limit. That variance falls with $L$, so the turning point depends on the data. With the
+# default parameters it lies between $\sigma^2 = 100$ and $1000$, where Baselines 1 and 3 operate at
+# 80 Mbps. Leave the correction off there.
+
+# %%
+tried = sorted(set(debias_variances))
+runs = settle(smallest, tried * 2, debias=np.repeat([False, True], len(tried)))
+before, after = theory.simulated_floors(runs).reshape(2, -1)
+for variance, gain in zip(tried, before / after, strict=True):
+    print(f"σ² = {variance:<6g} plain floor ÷ debiased floor = {gain:.2g}")
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "Left: the floor of the gap with and without the correction against the uplink variance. Right: the test accuracy of the same runs."}}
+figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))
+draw.pair(left, tried, before, after)
+draw.pair(right, tried, *runs.test_accuracy.reshape(2, -1))
+left.set(xscale="log", yscale="log", xlabel="Uplink σ²", ylabel="Floor of the gap")
+right.set(xscale="log", xlabel="Uplink σ²", ylabel="Test accuracy")
+left.legend()
+figure.suptitle(f"Live: L = {min(datasets):,}, λ = {regularization:g}, T = {rounds:,}", fontsize=10)
+plt.show()
+
+# %% [markdown]
+# ### What it saves in fronthaul
+#
+# Less fronthaul capacity means more quantisation noise. If the server can tolerate more noise, it
+# needs less capacity. These stored runs repeat the paper's Fig. 5 for the joint design on one
+# network, with new fading and a new design in every round.
+
+# %% tags=["hide-input"] mystnb={"image": {"alt": "The gap and the test accuracy after training against the fronthaul capacity, with and without the correction. An arrow marks the capacity that the correction saves for the same gap."}}
+fronthaul = stored("capacity")
+table, used = fronthaul.tables["runs"], fronthaul.settings
+without, with_debias = table[~table.debias], table[table.debias]
+most, target = without.capacity_mbps.iloc[-1], without.gap.iloc[-1]
+enough = np.interp(-np.log(target), -np.log(with_debias.gap.cummin()), with_debias.capacity_mbps)
+
+figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))
+draw.pair(left, without.capacity_mbps, without.gap, with_debias.gap)
+draw.pair(right, without.capacity_mbps, without.test_accuracy, with_debias.test_accuracy)
+left.annotate("", (enough, target), (most, target), arrowprops={"arrowstyle": "->"})
+left.set(yscale="log", xlabel="Fronthaul capacity (Mbps)", ylabel="Gap after the last round")
+right.set(xlabel="Fronthaul capacity (Mbps)", ylabel="Test accuracy")
+left.legend()
+figure.suptitle(f"{full_label}, step {used.learning_rate:g}, T = {used.rounds}", fontsize=10)
+plt.show()
+
+# %% tags=["remove-cell"]
+glue("bias-most", most, "g")
+glue("bias-enough", enough, ".0f")
+glue("bias-saved", 1 - enough / most, ".0%")
+glue("bias-accuracy-spread", 100 * np.ptp(table.test_accuracy), ".1f")
+
+# %% [markdown]
+# The training loss that the plain server reaches with {glue:text}`bias-most` Mbps takes the
+# debiased server about {glue:text}`bias-enough` Mbps, read between the simulated points. That is
+# {glue:text}`bias-saved` less. The figure belongs to this network and this target. It is large
+# partly because the plain curve flattens, as receiver noise outweighs quantisation. The
+# debiased curve flattens at the gap that the unfinished transient leaves.
+#
+# Test accuracy gains too, but there is little to gain: all these runs lie within
+# {glue:text}`bias-accuracy-spread` percentage points. Exercise 1 explains why. The correction
+# matters most where the predicted probabilities matter, and less where only the top class does.
+#
+# ## Exercises
+#
+# **1. What does the displaced model look like?** Compare $w_\sigma$ with $w^*$ for $\sigma^2 = 3$,
+# in length and in direction. How much of the displacement can one scale factor undo?
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The noise makes the model look less sure than it is, and training answers with larger weights.
+# Evaluated without noise, the model is then overconfident for its $\lambda$. Scaling all weights
+# alike changes the loss but never the top class, so that part of the displacement costs no
+# accuracy.
+# ```
+
+# %% tags=["hide-cell"]
+from vflcran_lib.learning.model import loss
+
+best = theory.optimum(smallest, regularization)
+center = theory.smoothed_optimum(smallest, regularization, 3, best=best).weights
+lengths = np.linalg.norm(center), np.linalg.norm(best.weights)
+cosine = np.sum(center * best.weights) / np.prod(lengths)
+print(f"length ratio {lengths[0] / lengths[1]:.2f}, cosine {cosine:.3f}")
+
+scaled = np.linspace(1, 0.5, 51)[:, None, None] * center
+gaps = loss(scaled, smallest.train_features, smallest.train_labels, regularization) - best.loss
+print(f"gap {gaps[0]:.1e}, and {gaps.min():.1e} after the best scaling")
+
+# %% [markdown]
+# **2. Try a shorter step.** The usual cure for a noise floor is to shorten the step. Use
+# {eq}`bias-floor` to see what a tenth of the step buys at $\sigma^2 = 0.01$ and at $\sigma^2 = 1$.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The step appears only in the jitter. It helps while $\sigma^2$ is small enough for the jitter to
+# matter. Beyond that, training takes ten times as long to reach the same wrong place.
+# ```
+
+# %% tags=["hide-cell"]
+step = theory.constants(smallest, regularization).step
+for variance in (0.01, 1):
+    long, short = (
+        theory.predict_floor(smallest, regularization, variance, step=one, best=best).total
+        for one in (step, step / 10)
+    )
+    print(f"σ² = {variance:g}: the floor falls from {long:.1e} to {short:.1e}")
+
+# %% [markdown]
+# **3. The mean without sampling.** {eq}`bias-mean` is an integral over $R$ dimensions. Reduce it to
+# one. Hint: if $g_1, \dots, g_R$ are independent standard Gumbel variables, then $p_r(s)$ is the
+# probability that $s_r + g_r$ is the largest of the $s_j + g_j$.
+#
+# ````{admonition} Solution
+# :class: dropdown
+# With noise, $\bar p_r$ is the probability that $s_r + g_r + n_r$ is the largest. The sums
+# $g_j + n_j$ are independent and share one distribution function $H$. Condition on the winner's
+# value $z$:
+#
+# $$
+# \bar p_r = \int H'(z - s_r) \prod_{j \ne r} H(z - s_j)\, dz .
+# $$
+#
+# `smoothed_softmax` tabulates $H$ once per variance. The cell below checks the first sentence.
+# ````
+
+# %% tags=["hide-cell"]
+gumbel = np.random.default_rng([seed, 1]).gumbel(size=noise.shape)
+wins = np.bincount(np.argmax(s + gumbel + noise, axis=1)) / len(noise)
+print("share of wins:", wins.round(3))
+print("exact mean:   ", theory.smoothed_softmax([s], 0.4).probabilities[0].round(3))
