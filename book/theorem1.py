@@ -452,5 +452,5 @@ bursts = np.zeros((2, 200, 1))
 bursts[[0, 1], when] = 10_000
 hit = theory.track(data, rounds=200, downlink_variance=bursts, **common)
 for t, reached, bound in zip(when, hit.gaps[:, -1], hit.bound(1)[:, -1], strict=True):
-    reached, bound = (max(value, best.resolution) for value in (reached, bound))
-    print(f"burst in round {t}: last gap {reached:.1e}, bound {bound:.1e}")
+    shown = f"{reached:.1e}" if reached >= best.resolution else "too small to resolve"
+    print(f"burst in round {t}: last gap {shown}, bound {bound:.1e}")
