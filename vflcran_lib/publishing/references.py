@@ -8,7 +8,7 @@ from nbformat import NotebookNode
 
 _PICTURES = ("image/png", "image/jpeg", "application/vnd.plotly.v1+json")
 # An interactive figure's points and a CSV download, as in tests/golden/sanitize.cfg
-_BULK = re.compile(r'(?<=Plotly\.newPlot\().*|(?<=text/csv;base64,)[^"]*')
+_BULK = re.compile(r'(?<=Plotly\.newPlot\().*|(?<=text/csv;base64,)[^"]+')
 
 
 def as_reference(executed: NotebookNode) -> NotebookNode:
