@@ -48,6 +48,8 @@ sphinx:
     html_show_copyright: false
     myst_heading_anchors: 3
     nb_merge_streams: true
+    # An interactive figure also carries a form for JupyterLab, which the pages do not use.
+    suppress_warnings: [myst.domains, mystnb.unknown_mime_type]
     html_theme_options:
       navbar_persistent: [] # with the default, the button that opens the sidebar does nothing
       use_fullscreen_button: false
