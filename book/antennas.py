@@ -50,11 +50,11 @@ stored = report.show_stored("antennas")
 
 # %% tags=["remove-cell"]
 glue("antennas_trials", stored["trial"].nunique())
-glue("antennas_joint_10", report.median(stored, "excess_loss", antennas=10), ".2g")
+glue("antennas_joint_10", report.rounded(report.median(stored, "excess_loss", antennas=10)))
 for scheme in ("joint", "baseline2", "baseline3"):
     for number in (2, 16):
         variance = report.median(stored, "uplink_variance", scheme, antennas=number)
-        glue(f"antennas_{scheme}_{number}", variance, ".3g")
+        glue(f"antennas_{scheme}_{number}", report.rounded(variance, 3))
 
 # %% [markdown]
 # From $M = 2$ to $M = 16$, the joint design's uplink variance goes from
@@ -62,6 +62,9 @@ for scheme in ("joint", "baseline2", "baseline3"):
 # {glue:text}`antennas_joint_10`% above the error-free run's. Over the same range, Baseline 2 goes
 # from {glue:text}`antennas_baseline2_2` to {glue:text}`antennas_baseline2_16`, and Baseline 3 from
 # {glue:text}`antennas_baseline3_2` to {glue:text}`antennas_baseline3_16`.
+#
+# The loss above the error-free run's can dip just below zero. That run is not quite at the optimum
+# after 500 rounds, and very weak noise gives a small head start ({doc}`capacity`).
 #
 # ## What the paper says, and what we find
 
@@ -71,22 +74,22 @@ report.show_findings(judge_sweep("antennas", stored, STUDIES["antennas"]))
 # %% [markdown]
 # ## Why Baseline 3 cannot catch up
 #
-# The paper expects Baseline 2 to lose its lead as $M$ grows, since its uniform quantiser spreads the
-# same bits over more antennas. The bits do get thin. But they get thin for Baseline 3 too, whose
-# best quantiser is close to the uniform one ({doc}`capacity`).
+# The paper expects Baseline 2 to lose its lead as $M$ grows, since its uniform quantiser spreads
+# the same bits over more antennas. The bits do get thin, and Baseline 2 does get worse. But they
+# get thin for Baseline 3 too, whose best quantiser is close to the uniform one ({doc}`capacity`).
 #
 # And only Baseline 2 gets something in return. A uniform beamformer adds up channels with random
 # phases. With $\|\mathbf m\| = 1$, the sum $\mathbf m^\mathsf{H} \mathbf h_k$ is again a Rayleigh
-# channel, whose mean gain $\bar g_k$ is the device's path gain averaged over the servers. It does not
-# depend on $M$. The weakest of $K$ such channels sets the paper's (11), and with a uniform level
-# $q$,
+# channel, whose mean gain $\bar g_k$ is the device's path gain averaged over the servers. It does
+# not depend on $M$. The weakest of $K$ such channels sets the paper's (11), and with a uniform
+# level $q$,
 #
 # $$
 # \sigma_\mathrm{UL}^2 = \frac{\sigma_z^2 + q}{2 P_\mathrm{UL}\, E} \sum_k \frac{1}{\bar g_k},
 # $$ (antennas-uniform)
 #
-# where $E$ is exponential with mean 1. More antennas raise $q$ and change nothing else. An optimised
-# beamformer adds the channels in phase, so its gain grows with $M$.
+# where $E$ is exponential with mean 1. More antennas raise $q$ and change nothing else. An
+# optimised beamformer adds the channels in phase, so its gain grows with $M$.
 #
 # Equation {eq}`antennas-uniform` also explains the wide bands. $1/E$ has no finite mean: now and
 # then one device falls into a deep fade, and that round is all noise. This is why the book reports
@@ -146,4 +149,5 @@ for number in antenna_counts:
     design = vfl.design_uplink(
         channels, capacity=settings.capacity_bits, scheme="baseline1", fronthaul=fronthaul, **link
     )
-    print(f"M = {number:2}: q is {design.quantization.max() / link['noise']:.2g} times the noise")
+    level = report.rounded(design.quantization.max() / link["noise"])
+    print(f"M = {number:2}: q is {level} times the noise")

@@ -65,10 +65,13 @@ stored = report.show_stored("capacity")
 # %% tags=["remove-cell"]
 glue("capacity_trials", stored["trial"].nunique())
 for mbps in (40, 180):
-    glue(f"capacity_joint_{mbps}", report.median(stored, "excess_loss", capacity_mbps=mbps), ".2g")
+    glue(
+        f"capacity_joint_{mbps}",
+        report.rounded(report.median(stored, "excess_loss", capacity_mbps=mbps)),
+    )
 for scheme in ("joint", "baseline1", "baseline2", "baseline3"):
     variance = report.median(stored, "uplink_variance", scheme, capacity_mbps=80)
-    glue(f"capacity_variance_{scheme}", variance, ".3g")
+    glue(f"capacity_variance_{scheme}", report.rounded(variance, 3))
 
 # %% [markdown]
 # Read it from the bottom up. At the paper's 100 dBm the downlink adds next to no noise, so the
@@ -101,16 +104,16 @@ report.show_findings(judge_sweep("capacity", stored, paper))
 # {glue:text}`capacity_variance_joint`.
 #
 # There is a short reason. When the quantisation noise $q_i$ lies well below the signal, the rate in
-# the paper's (9) is a constant minus $\sum_i \log_2 q_i$. The capacity thus fixes the geometric mean
-# of the $q_i$. The beamformer collects $\sum_i |m_i|^2 q_i$, and for a fixed product, a sum is
+# the paper's (9) is a constant minus $\sum_i \log_2 q_i$. The capacity thus fixes the geometric
+# mean of the $q_i$. The beamformer collects $\sum_i |m_i|^2 q_i$, and for a fixed product, a sum is
 # smallest when its terms are equal:
 #
 # $$
 # q_i \propto \frac{1}{|m_i|^2}.
 # $$ (capacity-levels)
 #
-# A uniform beamformer has equal $|m_i|$, so its best quantiser *is* the uniform one. Baseline 3
-# has almost nothing to optimise, and falls back on Baseline 1. The quantiser pays off only after the
+# A uniform beamformer has equal $|m_i|$, so its best quantiser *is* the uniform one. Baseline 3 has
+# almost nothing to optimise, and falls back on Baseline 1. The quantiser pays off only after the
 # beamformer has made some antennas matter more than others. Then it pays off well: that is the step
 # from Baseline 2 to the joint design.
 #
@@ -118,8 +121,8 @@ report.show_findings(judge_sweep("capacity", stored, paper))
 # ## Where the bits go
 #
 # This map is live: one network and one fading draw, from this page's parameters. A bubble's area
-# is an antenna's bits. Slide the capacity. With few bits, the joint design drops some antennas and
-# spends on those that hear the weak devices. A uniform quantiser spends on whichever antenna
+# is an antenna's bits. Slide the capacity. With few bits, the joint design keeps only a few
+# antennas, and gives them all it has. A uniform quantiser spends on whichever antenna
 # receives the most power, whether the beamformer uses it or not.
 
 # %% tags=["hide-input"]
@@ -186,4 +189,4 @@ for mbps in capacities_mbps:
 design = vfl.design_uplink(channels, capacity=20 * servers * antennas, **link)
 added = abs(design.beamformer) ** 2 * design.quantization
 for name, values in {"q": design.quantization, "|m|² q": added}.items():
-    print(f"{name:7} {values.max() / values.min():.2g}")
+    print(f"{name:7} {report.rounded(values.max() / values.min())}")

@@ -36,9 +36,9 @@ report.show_verdicts(findings)
 #
 # ## How a verdict is reached
 #
-# **The criteria came first.** They were fixed before the stored runs existed. We did know from small
-# pilot runs roughly what to expect, and those runs also guided the settings that the paper leaves
-# open ({doc}`sensitivity`).
+# **The criteria came first.** They were fixed before the stored runs existed. We did know from
+# small pilot runs roughly what to expect, and those runs also guided the settings that the paper
+# leaves open ({doc}`sensitivity`).
 #
 # **Comparisons are paired.** Within a trial, all schemes and all points share the network, the
 # fading and the normal draws of the noise. We take each difference within a trial, so the luck of
@@ -48,8 +48,8 @@ report.show_verdicts(findings)
 # variance has no finite mean ({doc}`antennas`), and one trial can decide an average. So we bound
 # the median difference from below and from above with the sign test, each with 95% confidence. A
 # comparison *holds* if the bounds lie where the claim needs them, *fails* if both lie outside, and
-# is *open* otherwise. It takes {glue:text}`claims_least` trials to get bounds at all, and then all of
-# them must agree.
+# is *open* otherwise. It takes {glue:text}`claims_least` trials to get bounds at all, and then all
+# of them must agree.
 #
 # **A claim has parts**, usually one for each operating point. A part holds if all its comparisons
 # do, and fails if one does.

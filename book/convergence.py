@@ -50,9 +50,9 @@ stored = report.show_stored("convergence")
 
 # %% tags=["remove-cell"]
 glue("convergence_trials", stored["trial"].nunique())
-glue("convergence_weak", report.median(stored, "gap", downlink_power_dbm=-10), ".2g")
-glue("convergence_strong", report.median(stored, "gap", downlink_power_dbm=0), ".2g")
-glue("convergence_clean", report.median(stored, "gap", "error_free"), ".2g")
+glue("convergence_weak", report.rounded(report.median(stored, "gap", downlink_power_dbm=-10)))
+glue("convergence_strong", report.rounded(report.median(stored, "gap", downlink_power_dbm=0)))
+glue("convergence_clean", report.rounded(report.median(stored, "gap", "error_free")))
 
 # %% [markdown]
 # A straight line on this scale is linear convergence. The error-free gap bends at first, while

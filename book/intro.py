@@ -34,7 +34,7 @@ for scheme in ("joint", "baseline1", "baseline2", "baseline3"):
     accuracy = report.median(stored, "test_accuracy", scheme, capacity_mbps=40)
     glue(f"intro_{scheme}", accuracy, ".1%")
 glue("intro_clean", report.median(stored, "test_accuracy", "error_free"), ".1%")
-glue("intro_excess", report.median(stored, "excess_loss", capacity_mbps=180), ".2g")
+glue("intro_excess", report.rounded(report.median(stored, "excess_loss", capacity_mbps=180)))
 lemma = next(finding for finding in findings if finding.claim.name == "lemma1")
 glue("intro_dropped", lemma.parts[-1].comparisons[0].median, ".1f")
 

@@ -59,10 +59,10 @@ stored = report.show_stored("massive_mimo")
 # %% tags=["remove-cell"]
 glue("massive_mimo_trials", stored["trial"].nunique())
 central = report.median(stored, "uplink_variance", placement="central")
-glue("massive_mimo_central", central, ".2g")
+glue("massive_mimo_central", report.rounded(central))
 for number in (1, 2, 4, 40):
     variance = report.median(stored, "uplink_variance", placement="random", servers=number)
-    glue(f"massive_mimo_{number}", variance, ".2g")
+    glue(f"massive_mimo_{number}", report.rounded(variance))
 
 # %% [markdown]
 # The central base station leaves an uplink variance of {glue:text}`massive_mimo_central`. One
@@ -84,9 +84,10 @@ report.show_findings(judge_sweep("massive_mimo", stored, STUDIES["massive_mimo"]
 # the disc, and each has only half the antennas.
 #
 # Geometry alone shows how far this goes. With $g_{nk}$ the path gain from device $k$ to server $n$,
-# $\|\mathbf h_k\|^2$ is about $M \sum_n g_{nk}$. With many antennas the devices' channels are nearly
-# orthogonal. The best beamformer is then $\mathbf m = \sum_k \mathbf h_k / \|\mathbf h_k\|^2$, which
-# hears every device equally, and the paper's (11) becomes a sum that the stragglers dominate:
+# $\|\mathbf h_k\|^2$ is about $M \sum_n g_{nk}$. With many antennas the devices' channels are
+# nearly orthogonal. The best beamformer is then $\mathbf m = \sum_k \mathbf h_k / \|\mathbf
+# h_k\|^2$, which hears every device equally, and the paper's (11) becomes a sum that the stragglers
+# dominate:
 #
 # $$
 # \sigma_\mathrm{UL}^2 \approx \frac{\sigma_z^2}{2 P_\mathrm{UL}}
@@ -141,8 +142,8 @@ report.show_findings(judge_sweep("massive_mimo_finite", finite, STUDIES["massive
 # The paper's argument is that more servers leave each one fewer bits. In its own model, though, the
 # constraint (9) knows nothing of servers. It is one rate for all 40 antennas, however they are
 # grouped. Spreading them costs bits only because some antennas then receive very strong signals,
-# and the optimised quantiser is free to describe those coarsely. So little stands against the better
-# channels. Exercise 2 lets each server pay for its own bits.
+# and the optimised quantiser is free to describe those coarsely. So little stands against the
+# better channels. Exercise 2 lets each server pay for its own bits.
 #
 # (massive-mimo-live)=
 # ## Live, from this page's parameters
@@ -157,8 +158,8 @@ live = report.show_live(grid)
 # %% [markdown]
 # ## Exercises
 #
-# **1.** Does the reading of "800 m" decide where the servers overtake massive MIMO? Halve the radius
-# in {eq}`massive-mimo-straggler`.
+# **1.** Does the reading of "800 m" decide where the servers overtake massive MIMO? Halve the
+# radius in {eq}`massive-mimo-straggler`.
 #
 # ```{admonition} Solution
 # :class: dropdown

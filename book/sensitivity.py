@@ -50,9 +50,9 @@ from vflcran_lib.plots.results import plot_variants
 # The first three defaults were chosen with the paper's results in view. That is a reason to check
 # them.
 #
-# These runs are smaller than those of {doc}`capacity`: {glue:text}`sensitivity_trials` stored trials
-# with {glue:text}`sensitivity_settings`. Compare a variant with the *reference* panel, which has our
-# defaults at this same size.
+# These runs are smaller than those of {doc}`capacity`: {glue:text}`sensitivity_trials` stored
+# trials with {glue:text}`sensitivity_settings`. Compare a variant with the *reference* panel, which
+# has our defaults at this same size.
 
 # %% tags=["hide-input"] mystnb={"image": {"alt": "Eight panels of Fig. 5 against fronthaul capacity: the reference and seven variants, each with four schemes."}}
 titles = {
@@ -76,7 +76,7 @@ glue("sensitivity_trials", min(table["trial"].nunique() for table in tables.valu
 glue("sensitivity_settings", describe(sweeps["Reference"][1]))
 for variant, title in titles.items():
     excess = report.median(tables[title], "excess_loss", capacity_mbps=180)
-    glue(f"sensitivity_{variant}", excess, ".2g")
+    glue(f"sensitivity_{variant}", report.rounded(excess))
 
 # %% [markdown]
 # ## The verdicts
@@ -112,8 +112,8 @@ HTML(report.html_table(["Claim", "Under the variants"], notes))
 # %% [markdown]
 # ## Why
 #
-# In the reference, the joint design's loss at 180 Mbps lies {glue:text}`sensitivity_reference`% above
-# the error-free run's. The variants move that number in two ways.
+# In the reference, the joint design's loss at 180 Mbps lies {glue:text}`sensitivity_reference`%
+# above the error-free run's. The variants move that number in two ways.
 #
 # **Some change the noise.** At 10 MHz, each sample gets a tenth of the bits and ten times the
 # thermal noise, and the number becomes {glue:text}`sensitivity_bandwidth`%. So "180 Mbps is enough"
@@ -123,15 +123,16 @@ HTML(report.html_table(["Claim", "Under the variants"], notes))
 #
 # **The others change what the noise does to learning.** Amplifying weak signals to the power limit
 # shrinks the noise beside them ({glue:text}`sensitivity_signal_power`%). Debiasing cancels the
-# leading effect of weak noise ({glue:text}`sensitivity_debias`%). With λ = 0.01
+# leading effect of weak noise ({glue:text}`sensitivity_debias`%), and can make strong noise worse.
+# With λ = 0.01
 # ({glue:text}`sensitivity_regularization`%) or pixels in [0, 1] ({glue:text}`sensitivity_scaling`%),
 # training is further from the optimum at round 500. A little noise then speeds it up, and the
 # number can be negative. The error-free run is no bound on the loss in that case, and the scheme with
 # the least noise need not have the lowest loss.
 #
 # **None of them gives Baseline 3 much to optimise.** Under a uniform beamformer the best quantiser
-# is nearly uniform, unless bits are very few ({doc}`capacity`). Only two variants touch the uplink's
-# design at all. Here are their uplink variances at 40 Mbps, as multiples of Baseline 3's.
+# is nearly uniform, unless bits are very few ({doc}`capacity`). Only two variants touch the
+# uplink's design at all. Here are their uplink variances at 40 Mbps, as multiples of Baseline 3's.
 
 # %%
 for title in ("Reference", "10 MHz", "Per-server fronthaul"):
@@ -171,7 +172,7 @@ for variant in ("reference", "bandwidth", "fronthaul"):
         variances(two) / variances(mast),
         variances(forty) / variances(eight),
     ]
-    rows.append([titles[variant], *(f"{float(f'{np.median(r):.2g}'):g}" for r in ratios)])
+    rows.append([titles[variant], *(report.rounded(np.median(r)) for r in ratios)])
 head = ["", "Baseline 3 over 2, M = 16", "N = 2 over massive MIMO", "N = 40 over 8, 100 Mbps"]
 glue("sensitivity_networks", trials)
 HTML(report.html_table(head, [["<i>The paper needs</i>", "about 1", "below 1", "above 1"], *rows]))

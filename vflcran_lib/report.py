@@ -30,6 +30,11 @@ def median(table: pd.DataFrame, metric: str, scheme: str = "joint", **point: obj
     return float(rows[metric].median(skipna=False))
 
 
+def rounded(value: float, digits: int = 2) -> str:
+    """Return `value` to so many significant digits, as 1100 rather than 1.1e+03."""
+    return f"{float(f'{value:.{digits}g}') + 0.0:g}"
+
+
 def offer_csv(table: pd.DataFrame, name: str) -> None:
     """Show a link that downloads `table`, and one for its curves. The links hold the data."""
     tables = {f"{name}.csv": table}
@@ -84,8 +89,9 @@ def html_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def _cells(label: str, one: Comparison) -> list[str]:
-    bounds = f" ({one.low:.3g} to {one.high:.3g})" if math.isfinite(one.low) else ""
-    found = f"{one.median:.3g}{bounds}" if one.trials else "no data"
+    middle, low, high = (rounded(value, 3) for value in (one.median, one.low, one.high))
+    bounds = f" ({low} to {high})" if math.isfinite(one.low) else ""
+    found = middle + bounds if one.trials else "no data"
     return [escape(text) for text in (label, one.quantity, one.needed, found, one.outcome)]
 
 

@@ -21,7 +21,7 @@ from .style import BLUE, GREEN, GREY
 
 _SYMBOLS = {"o": "circle", "s": "square", "^": "triangle-up", "v": "triangle-down"}
 _DASHES = {"-": "solid", ":": "dot", "-.": "dashdot"}
-_LARGEST_BUBBLE = 30  # pixels across
+_LARGEST_BUBBLE = 38  # pixels across
 _AXIS = {"gridcolor": "#E6E6E6", "zeroline": False, "automargin": True, "fixedrange": True}
 _LAYOUT = {
     "template": "none",

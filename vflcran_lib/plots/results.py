@@ -22,6 +22,7 @@ from .style import GREY
 
 _LABELS = METRICS | {"gap": "Optimality gap"}
 _MAX_LEGEND = 16
+_CLOSEST_TICKS = 1 / 8  # of a linear axis; nearer values get matplotlib's own ticks
 _MAX_TICKS = 9
 _PLAIN = FuncFormatter(lambda value, _: f"{value:g}")
 
@@ -34,11 +35,15 @@ def _positions(ax: Axes, values: Sequence[Any], axis: str) -> dict[str, float]:
     """Lay out the horizontal axis. Text, flags and infinity are spaced evenly."""
     numbers = all(isinstance(v, Real) and not isinstance(v, bool) for v in values)
     spots = np.array(values, float) if numbers else np.array([np.nan])
+    own_ticks = True
     if not np.isfinite(spots).all():
         spots = np.arange(len(values), dtype=float)
     elif axis != "round" and spots.min() > 0 and spots.max() >= 20 * spots.min():
         ax.set_xscale("log")
-    if len(values) <= _MAX_TICKS or not numbers or np.inf in values:
+        own_ticks = len(values) <= _MAX_TICKS
+    else:
+        own_ticks = bool(np.all(np.diff(spots) > _CLOSEST_TICKS * np.ptp(spots)))
+    if own_ticks:
         names = [f"{v:g}".replace("inf", "∞") if numbers else str(v)[-14:] for v in values]
         ax.set_xticks(spots, map(_plain, names), fontsize=8)
         ax.xaxis.set_minor_locator(NullLocator())
@@ -103,7 +108,8 @@ def _legend(source: Axes) -> dict[str, Any]:
 def _finish(figure: Figure, origin: str, trials: int, settings: str, variances: bool) -> None:
     """Write what was computed above the panels, how to read it below, and add the legend."""
     unbroken = _plain(settings).replace(" ", "\xa0").replace(",\xa0", ", ")
-    heading = [f"{origin}: {count(trials, 'trial')}", *textwrap.wrap(unbroken, 84)]
+    lines = textwrap.wrap(unbroken, 84, break_on_hyphens=False)
+    heading = [f"{origin}: {count(trials, 'trial')}", *lines]
     figure.suptitle("\n".join(heading), fontsize=10)
     spread = "their 95% intervals" if has_intervals(trials) else "the range of the trials"
     notes = [f"Lines are medians over trials; bands are {spread}."] * (trials > 1)
