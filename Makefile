@@ -31,7 +31,9 @@ bench: $(READY)
 	$(PY) -m benchmarks
 
 paper: $(READY)
-	$(PY) -m vflcran_lib.experiments.paper
+	$(PY) -m vflcran_lib.experiments.paper --workers $(WORKERS)
+	$(PY) -m vflcran_lib.experiments.bias_study
+	$(PY) -m vflcran_lib.headline
 
 install: $(READY)
 

@@ -133,8 +133,11 @@ def _search(problem: Problem, starts: np.ndarray, uniform: np.ndarray, keep: boo
     for leg in _SEARCH:
         if len(field) > leg.entrants:
             field = sorted(field, key=lambda design: objective(problem, *design))[: leg.entrants]
-        schedule = nats * np.array(leg.capacity_factors), np.array(leg.squarings), leg.iterations
-        field = [follow(problem.channels, *design, *schedule, problem.group) for design in field]
+        capacities, squarings = nats * np.array(leg.capacity_factors), np.array(leg.squarings)
+        field = [
+            follow(problem.channels, m, q, capacities, squarings, leg.iterations, problem.group)
+            for m, q in field
+        ]
     beamformer, quantization = field[0]
     if not keep:
         quantization = quantization_step(problem, beamformer, quantization)

@@ -34,7 +34,7 @@ def _fixed_directions(size: int) -> np.ndarray:
 def start_fields(
     channels: np.ndarray, restarts: int, seed: int, *extra: np.ndarray
 ) -> list[np.ndarray]:
-    """Return the starts of each search: the default's field, which no seed changes, then singles."""
+    """Return each search's starts: the default's field, which no seed changes, then singles."""
     size = len(channels)
     default = np.vstack([_weakest_first(channels), *extra, _fixed_directions(size)])
     return [default, *restart_directions(size, restarts, seed)[:, None]]

@@ -15,5 +15,5 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def compiled(function: _Function) -> _Function:
     """Compile with sums free to vectorise. Infinities and NaN keep their meaning."""
-    options = {"cache": True, "fastmath": {"reassoc", "contract"}, "error_model": "numpy"}
-    return cast(_Function, numba.njit(**options)(function))
+    kernel = numba.njit(function, cache=True, fastmath={"reassoc", "contract"}, error_model="numpy")
+    return cast(_Function, kernel)
