@@ -19,7 +19,7 @@
 # The parameters steer the [map](#capacity-map), the [live run](#capacity-live) and the exercises.
 
 # %% tags=["parameters"]
-capacities_mbps = [40, 80, 120, 200]  # total fronthaul capacities (Mbps)
+capacities_mbps = [40, 100, 200]  # total fronthaul capacities (Mbps)
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
 rounds = 200  # training rounds
 coherence_rounds = 20  # rounds per fading draw
@@ -46,7 +46,7 @@ import vflcran_lib as vfl
 from vflcran_lib import radio, report
 from vflcran_lib.experiments.claims import judge_sweep
 from vflcran_lib.experiments.figures import as_grid
-from vflcran_lib.experiments.labels import describe
+from vflcran_lib.experiments.labels import count, describe
 from vflcran_lib.experiments.paper import STUDIES
 from vflcran_lib.plots.interactive import embed, explore_bits, explore_sweep
 
@@ -85,7 +85,8 @@ for scheme in ("joint", "baseline1", "baseline2", "baseline3"):
 
 # %% tags=["hide-input"]
 figure = explore_sweep(stored, paper)
-embed(figure, "capacity-results", f"Stored with the book: {describe(paper)}.")
+size = count(stored["trial"].nunique(), "trial")
+embed(figure, "capacity-results", f"Stored with the book: medians of {size}. {describe(paper)}.")
 
 # %% [markdown]
 # ## What the paper says, and what we find

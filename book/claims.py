@@ -47,7 +47,7 @@ report.show_verdicts(findings)
 # **Medians, not means.** The paper averages over trials. Under a uniform beamformer the noise
 # variance has no finite mean ({doc}`antennas`), and one trial can decide an average. So we bound
 # the median difference from below and from above with the sign test, each with 95% confidence. A
-# comparison *holds* if the bounds lie where the claim needs them, *fails* if both lie outside, and
+# comparison *holds* if the bounds lie where the claim needs them, *fails* if they rule that out, and
 # is *open* otherwise. It takes {glue:text}`claims_least` trials to get bounds at all, and then all
 # of them must agree.
 #
@@ -66,8 +66,7 @@ report.show_verdicts(findings)
 # test suite builds one set of results that meets it and one that refutes it.
 #
 # ## Fig. 4: convergence
-#
-# The figure and its explanation are in {doc}`convergence`.
+# {doc}`Its chapter <convergence>` has the figure and predicts the floors.
 
 
 # %% tags=["remove-input"]
@@ -79,24 +78,23 @@ show("Fig. 4")
 
 # %% [markdown]
 # ## Fig. 5: fronthaul capacity
-#
-# See {doc}`capacity`, and {doc}`sensitivity` for these four claims under other settings.
+# {doc}`Its chapter <capacity>` explains the order of the baselines. We also judge these four claims
+# {doc}`under other settings <sensitivity>`.
 
 # %% tags=["remove-input"]
 show("Fig. 5")
 
 # %% [markdown]
 # ## Fig. 6: antennas
-#
-# See {doc}`antennas`.
+# {doc}`Its chapter <antennas>` shows what more antennas do for each kind of beamformer.
 
 # %% tags=["remove-input"]
 show("Fig. 6")
 
 # %% [markdown]
 # ## Fig. 7: Cloud-RAN or massive MIMO
-#
-# See {doc}`massive_mimo`. The last two claims are argued in the paper, but not plotted there.
+# {doc}`Its chapter <massive_mimo>` works out how many servers it takes. The last two claims are
+# argued in the paper, but not plotted there.
 
 # %% tags=["remove-input"]
 show("Fig. 7")

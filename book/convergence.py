@@ -111,12 +111,14 @@ live = report.show_live(as_grid("convergence", settings, downlink_power_dbm=down
 # %% [markdown]
 # ## Exercises
 #
-# **1.** Test {eq}`convergence-floor` on the live run. When do you expect it to be too low?
+# **1.** Test {eq}`convergence-floor` on the live run. When do you expect it to miss?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # The cell below does it. The formula misses whatever else is in the gap: the uplink's floor, and
 # the error-free gap that is still left after few rounds. Both matter most at the highest power.
+# At the lowest it can be too high: the jitter takes hundreds of rounds to build up, and far from the
+# optimum the loss is no longer quadratic.
 # ```
 
 # %% tags=["hide-cell"]

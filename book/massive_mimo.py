@@ -36,11 +36,13 @@ settings = start("massive_mimo", globals())
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import vflcran_lib as vfl
 from vflcran_lib import radio, report
 from vflcran_lib.experiments.claims import judge_sweep
 from vflcran_lib.experiments.figures import as_grid
+from vflcran_lib.experiments.labels import count
 from vflcran_lib.experiments.paper import STUDIES
 from vflcran_lib.plots.style import BLUE, RED
 
@@ -121,6 +123,8 @@ ax.minorticks_off()
 ax.set_title(f"Live: {ratios.shape[1]} networks, K = {devices}, {total_antennas} antennas in all")
 ax.legend()
 plt.show()
+points = {"servers": sorted(counts), "p10": low, "median": middle, "p90": high}
+report.offer_csv(pd.DataFrame(points), "massive_mimo_geometry")
 
 # %% [markdown]
 # The paper's mechanism is right: spreading the antennas brings a server near every device. In its
@@ -128,14 +132,14 @@ plt.show()
 #
 # ## With a limited fronthaul
 #
-# Here is the same sweep at two finite capacities, on {glue:text}`massive_mimo_finite_trials` stored
-# trials. The central base station is held to the same capacity.
+# Here is the same sweep at two finite capacities, on {glue:text}`massive_mimo_finite_trials`.
+# The central base station is held to the same capacity.
 
 # %% mystnb={"image": {"alt": "Stored sweep at two finite capacities. Loss above the error-free run and uplink noise variance against the number of edge servers."}}
 finite = report.show_stored("massive_mimo_finite", ["excess_loss", "uplink_variance"])
 
 # %% tags=["hide-input"]
-glue("massive_mimo_finite_trials", finite["trial"].nunique())
+glue("massive_mimo_finite_trials", count(finite["trial"].nunique(), "stored trial"))
 report.show_findings(judge_sweep("massive_mimo_finite", finite, STUDIES["massive_mimo_finite"]))
 
 # %% [markdown]

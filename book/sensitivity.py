@@ -4,14 +4,14 @@
 # ---
 
 # %% [markdown]
-# # Do our choices decide the verdicts?
+# # Sensitivity to our choices
 #
 # The paper leaves some settings open, and idealises others. If a claim fails here, the fault could
 # lie in how we filled those gaps. So this chapter redoes Fig. 5 seven more times, with one choice
 # changed each time, and judges its claims again.
 
 # %% tags=["parameters"]
-metric = "excess_loss"  # of the figure: excess_loss, train_loss, test_accuracy or uplink_variance
+metric = "excess_loss"  # to draw; also train_loss, test_accuracy or uplink_variance
 trials = 5  # networks in the live check of Figs. 6 and 7
 seed = 0  # root of the live check's random streams
 
@@ -30,7 +30,7 @@ import vflcran_lib as vfl
 from vflcran_lib import radio, report
 from vflcran_lib.experiments.claims import judge_sweep
 from vflcran_lib.experiments.figures import FIGURES
-from vflcran_lib.experiments.labels import describe
+from vflcran_lib.experiments.labels import count, describe
 from vflcran_lib.experiments.paper import STUDIES, VARIANTS, stored
 from vflcran_lib.plots.results import plot_variants
 
@@ -50,8 +50,8 @@ from vflcran_lib.plots.results import plot_variants
 # The first three defaults were chosen with the paper's results in view. That is a reason to check
 # them.
 #
-# These runs are smaller than those of {doc}`capacity`: {glue:text}`sensitivity_trials` stored
-# trials with {glue:text}`sensitivity_settings`. Compare a variant with the *reference* panel, which
+# These runs are smaller than those of {doc}`capacity`: {glue:text}`sensitivity_trials`
+# with {glue:text}`sensitivity_settings`. Compare a variant with the *reference* panel, which
 # has our defaults at this same size.
 
 # %% tags=["hide-input"] mystnb={"image": {"alt": "Eight panels of Fig. 5 against fronthaul capacity: the reference and seven variants, each with four schemes."}}
@@ -72,7 +72,8 @@ tables = {title: table for title, (table, _) in sweeps.items()}
 report.offer_csv(pd.concat(tables, names=["variant"]).reset_index(level=0), "sensitivity")
 
 # %% tags=["remove-cell"]
-glue("sensitivity_trials", min(table["trial"].nunique() for table in tables.values()))
+fewest = min(table["trial"].nunique() for table in tables.values())
+glue("sensitivity_trials", count(fewest, "stored trial"))
 glue("sensitivity_settings", describe(sweeps["Reference"][1]))
 for variant, title in titles.items():
     excess = report.median(tables[title], "excess_loss", capacity_mbps=180)
@@ -80,8 +81,7 @@ for variant, title in titles.items():
 
 # %% [markdown]
 # ## The verdicts
-#
-# The criteria are those of {doc}`claims`. The first row repeats the verdicts at the paper's scale.
+# The {doc}`criteria <claims>` are unchanged. The first row repeats the verdicts at the paper's scale.
 
 # %% tags=["hide-input"]
 full = (stored("capacity"), STUDIES["capacity"])

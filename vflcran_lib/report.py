@@ -64,6 +64,7 @@ def show_live(grid: Grid) -> pd.DataFrame:
     plt.show()
     offer_csv(table, f"{grid.name}_live")
     if grid.settings.trials >= MIN_TRIALS:
+        print("Verdicts on this live run, under its own settings:")
         show_findings(judge_sweep(grid.name, table, grid))
     else:
         have = count(grid.settings.trials, "trial")

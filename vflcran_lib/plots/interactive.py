@@ -83,7 +83,7 @@ def explore_sweep(table: pd.DataFrame, grid: Grid) -> go.Figure:
         ],
         legend={"orientation": "h", "x": 0, "xref": "container", "y": 0, "yref": "container"},
         xaxis_title=AXES.get(axis, axis),
-        yaxis={"exponentformat": "power", "minorloglabels": "complete"},
+        yaxis={"tickformat": ".4~g", "nticks": 7},
     )
     figure.plotly_relayout(scale)
     return figure
@@ -110,8 +110,8 @@ def explore_bits(settings: Settings, capacities_mbps: Sequence[float], trial: in
         ]
         bits.append(np.reshape(shares, (2, -1)))
         titles.append(
-            f"Noise variance: joint {joint.noise_variance:.3g}, "
-            f"uniform {uniform.noise_variance:.3g}"
+            f"Noise variance: joint {joint.noise_variance:.4g}, "
+            f"uniform {uniform.noise_variance:.4g}"
         )
     sizes = _LARGEST_BUBBLE * np.sqrt(np.array(bits) / np.max(bits))
     steps = [
