@@ -56,5 +56,5 @@ def run() -> Iterator[Row]:
         "… 30 rounds": partial(_sweep, rounds=30),
     }
     for name, case in cases.items():
-        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        with ProcessPoolExecutor(1, get_context("forkserver")) as pool:  # spawn inherits our peak
             yield name, pool.submit(case).result()
