@@ -10,7 +10,8 @@
 # broadcast on the way down. In {cite}`shi2024vertical` a *cloud radio access network* provides
 # them. $N$ edge servers with $M$ antennas each stand among the devices. They decode nothing. They
 # quantise what they hear and pass it to the central server over *fronthaul* links, which together
-# carry $C$ bits per sample.
+# carry $C$ bits per channel use. The paper and this book also say *bits per sample*. That means a
+# sample of the radio signal; one training sample takes $R$ of those.
 #
 # We follow a signal up and down again. All that the radio does to it comes down to added Gaussian
 # noise, and the rest of the book is about the variance of that noise.

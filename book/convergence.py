@@ -126,14 +126,14 @@ data = dataset_for(settings)
 compare_floors(live, settings, *data.train_features.shape, data.classes)
 
 # %% [markdown]
-# **2.** Derive the gap $\mu V / 4$. Take one direction of a quadratic loss, $F = h w^2 / 2$, and a
+# **2.** Derive the gap $\mu V / 4$. Take one direction of a quadratic loss, $F = \kappa w^2 / 2$, and a
 # gradient error of variance $v$.
 #
 # ```{admonition} Solution
 # :class: dropdown
-# A step is $w \leftarrow (1 - \mu h) w - \mu e$. The variance of $w$ settles where
-# $s = (1 - \mu h)^2 s + \mu^2 v$, at $s = \mu v / (h (2 - \mu h))$. The mean gap is
-# $h s / 2 \approx \mu v / 4$ for small $\mu h$. The curvature has dropped out, so the directions
+# A step is $w \leftarrow (1 - \mu \kappa) w - \mu e$. The variance of $w$ settles where
+# $s = (1 - \mu \kappa)^2 s + \mu^2 v$, at $s = \mu v / (\kappa (2 - \mu \kappa))$. The mean gap is
+# $\kappa s / 2 \approx \mu v / 4$ for small $\mu \kappa$. The curvature has dropped out, so the directions
 # simply add up. Theorem 1 instead charges every direction as if it were the flattest one, which is
 # why its floor is higher.
 # ```

@@ -446,8 +446,8 @@ for column, mbps in enumerate(capacities_mbps):
 # %% [markdown]
 # Under the printed rate, each added bit halves the quantisation noise of all antennas at once. It
 # soon falls below the receiver noise, and from there on only the beamformer matters: the joint
-# design meets Baseline 2, and Baseline 3 meets Baseline 1. With one rate per server, the same takes
-# up to one bit per server for each halving.
+# design meets Baseline 2. With one rate per server, the same takes up to one bit per server for each
+# halving. Under the printed rate, Baseline 3 gains little over Baseline 1 at any capacity.
 #
 # ## Exercises
 #

@@ -92,10 +92,10 @@ def gradient(w):
 # ### The constants
 #
 # The first two assumptions, the paper's (23) and (24), hold $F$ between two parabolas. For every
-# point $w$ and move $v$,
+# point $w$ and move $\Delta$,
 #
 # $$
-# \alpha \le \frac{F(w + v) - F(w) - \nabla F(w)^\mathsf{T} v}{\|v\|^2 / 2} \le \beta .
+# \alpha \le \frac{F(w + \Delta) - F(w) - \nabla F(w)^\mathsf{T} \Delta}{\|\Delta\|^2 / 2} \le \beta .
 # $$ (theorem1-curvature)
 #
 # The cross-entropy does not change when all scores rise alike. In that direction only the
@@ -214,13 +214,14 @@ print("all rounds:", holds(gap, np.array(chain)))
 #
 # ### Step 4: the mean size of the error
 #
-# For sample $i$, device $k$ receives $G(s_i + n_i) + m_{ik}$, with uplink noise $n_i$ and downlink
-# noise $m_{ik}$. Lemma 1 replaces $G(s_i + n_i)$ by its tangent $G(s_i) + J_i n_i$. Here
+# For sample $i$, device $k$ receives $G(s_i + n_i)$, with uplink noise $n_i$, plus its own downlink
+# noise $n_{\mathrm{DL},ik}$.
+# Lemma 1 replaces $G(s_i + n_i)$ by its tangent $G(s_i) + J_i n_i$. Here
 # $J_i = \operatorname{diag}(p_i) - p_i p_i^\mathsf{T}$ is the Jacobian of the softmax $p_i$. Device
 # $k$'s part of the error is then the paper's (48),
 #
 # $$
-# e_k = \frac{1}{L} \sum_{i=1}^L x_{ik}\, (J_i n_i + m_{ik})^\mathsf{T}.
+# e_k = \frac{1}{L} \sum_{i=1}^L x_{ik}\, (J_i n_i + n_{\mathrm{DL},ik})^\mathsf{T}.
 # $$ (theorem1-error)
 #
 # The $L$ terms are independent and have mean zero, so their energies add, as in the paper's (49):
@@ -350,20 +351,20 @@ for name, runs in linear.items():
 # The slack has one source. Step 1 charges each error at the largest curvature, $\beta$. Step 2
 # lets it fade at the smallest, $\alpha$. No direction is both the steepest and the flattest.
 #
-# Near $w^*$ the loss is a parabola, so follow one of its axes, with curvature $h$. Let $\delta$ be
+# Near $w^*$ the loss is a parabola, so follow one of its axes, with curvature $\kappa$. Let $\delta$ be
 # the distance from $w^*$ along it, and $v$ the error's variance along it. A round does this:
 #
 # $$
-# \mathbb{E}\,\delta_{t+1}^2 = (1 - \mu h)^2\, \mathbb{E}\,\delta_t^2 + \mu^2 v .
+# \mathbb{E}\,\delta_{t+1}^2 = (1 - \mu \kappa)^2\, \mathbb{E}\,\delta_t^2 + \mu^2 v .
 # $$ (theorem1-axis)
 #
-# **The transient** therefore shrinks by $(1 - \mu h)^2 \le \rho^2$ a round. The bound allows it
+# **The transient** therefore shrinks by $(1 - \mu \kappa)^2 \le \rho^2$ a round. The bound allows it
 # $\rho$, and so asks for at least twice the rounds that are needed.
 #
 # **The floor** is reached when both sides agree. The axis then adds to the gap
 #
 # $$
-# \frac{h}{2}\, \mathbb{E}\,\delta^2 = \frac{\mu v}{2 (2 - \mu h)} \approx \frac{\mu v}{4}.
+# \frac{\kappa}{2}\, \mathbb{E}\,\delta^2 = \frac{\mu v}{2 (2 - \mu \kappa)} \approx \frac{\mu v}{4}.
 # $$ (theorem1-axis-floor)
 #
 # The curvature has dropped out: a steep axis makes an error costly, but also undoes it quickly.
@@ -424,7 +425,7 @@ print(f"1 - ρ falls from {1 - rho:.2g} to {1 - slower.rho:.2g}")
 # ```{admonition} Solution
 # :class: dropdown
 # The slack comes from the distance between $\alpha$ and $\beta$. A huge $\lambda$ closes it: the
-# loss becomes a round bowl, $\mu h = 1$ in {eq}`theorem1-axis-floor`, and the floor is
+# loss becomes a round bowl, $\mu \kappa = 1$ in {eq}`theorem1-axis-floor`, and the floor is
 # $V / 2\beta = V / 2\alpha$. So no constant below 1 works for all losses.
 # ```
 

@@ -406,6 +406,9 @@ for name, value in ladder.items():
 print(f"{'our design':28} = {joint.noise_variance:.2g}")
 
 # %% [markdown]
+# The first two bounds agree where bits are plentiful. The second pulls ahead when they are scarce,
+# as the next figure shows.
+#
 # ## Four schemes against the capacity
 #
 # Each trial places a new network and draws one channel. Uniform beamforming now and then leaves a
@@ -495,5 +498,5 @@ print(f"default design {default.noise_variance:.2g}, bound {bound:.2g}")
 # %% tags=["hide-cell"]
 others = np.arange(size) >= part.shape[1]
 silenced = np.where(others, np.inf, q_start)
-m_silenced = fast_uplink.beamformer_step(problem, m_start, silenced)
+m_silenced = fast_uplink.beamformer_step(problem, np.where(others, 0, m_start), silenced)
 print("weight on the other servers:", np.linalg.norm(m_silenced[others]))

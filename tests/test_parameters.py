@@ -91,6 +91,8 @@ def test_further_setting_reaches_the_chapter_and_an_idle_one_is_refused():
     for chapter, name in [("capacity", "capacity_mbps"), ("bias", "radius_m")]:
         with pytest.raises(InputError, match=f"{name} is no parameter of {chapter}"):
             resolve(chapter, {name: "300"})
+    with pytest.raises(InputError, match="did you mean 'capacities_mbps'"):
+        resolve("capacity", {"capacity_mbps": "40,80"})
 
 
 def test_start_takes_a_setting_from_the_parameters_cell_but_not_from_a_later_one(monkeypatch):

@@ -43,10 +43,11 @@ def _added_names(history: list[str], known: Collection[str]) -> list[str]:
 
 def glue(name: str, value: Any, format_spec: str = "") -> None:
     """Make `format(value, format_spec)` available to the prose under `name`, for `glue:text`."""
-    # myst-nb's hidden record. Its own glue() would store repr(text) and import Sphinx.
+    # myst-nb's hidden record; its own glue() would import Sphinx. It reads the record as a Python
+    # literal, so without quotes "1,440" would become a tuple and "0.70" would lose its zero.
     prefix = "application/papermill.record/"
     display(
-        {f"{prefix}text/plain": format(value, format_spec)},
+        {f"{prefix}text/plain": repr(format(value, format_spec))},
         raw=True,
         metadata={"scrapbook": {"name": name, "mime_prefix": prefix}},
     )

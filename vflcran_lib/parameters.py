@@ -2,6 +2,7 @@
 
 import ast
 import math
+import difflib
 import re
 import sys
 from collections.abc import Mapping
@@ -80,8 +81,10 @@ def resolve(chapter: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Set
     known = [*defaults, *further_settings(chapter)]
     for name in given:
         if name not in known and (name in _FIELDS or not known):
+            close = difflib.get_close_matches(name, known, n=1, cutoff=0.8)
+            hint = f"did you mean {close[0]!r}? " if close else ""
             raise InputError(
-                f"{name} is no parameter of {chapter}; "
+                f"{name} is no parameter of {chapter}; {hint}"
                 f"`vflcran run {chapter} --list` shows what can be changed"
             )
     checks.known_names("parameter", given, known)

@@ -13,6 +13,7 @@ import pytest
 from vflcran_lib import Settings, report
 from vflcran_lib.errors import InputError
 from vflcran_lib.experiments.figures import as_grid
+from vflcran_lib.experiments.labels import describe
 from vflcran_lib.experiments.tables import VARIANCES
 from vflcran_lib.plots.interactive import embed, explore_bits, explore_sweep
 from vflcran_lib.plots.results import plot_sweep
@@ -97,6 +98,21 @@ def test_any_grid_is_drawn_whole_from_a_single_trial(axes):
     drawn = lines(figure, "train_loss")
     noisy = [y for label, ys in drawn.items() if label.startswith("Joint") for y in ys]
     assert sorted(noisy) == [2 + index for index in range(len(grid.points()))]
+
+
+def test_a_sweep_over_data_sets_states_only_a_size_that_all_share():
+    names = {"dataset": ["a.csv", "b.csv"]}
+    assert "L =" not in describe(as_grid(names))
+    assert "L = 70" in describe(as_grid(names, train_size=70))
+
+
+def test_the_legend_fits_without_the_books_style():
+    grid = as_grid({"radius_m": [250, 500], "antennas": [2, 4]})
+    with plt.style.context("default"):
+        figure = plot_sweep(table_of(grid, 2), grid)
+        figure.draw_without_rendering()
+    box = figure.legends[0].get_window_extent()
+    assert box.x0 >= 0 and box.x1 <= figure.bbox.x1
 
 
 def test_an_empty_table_is_refused():

@@ -91,6 +91,7 @@ def test_rerun_leaves_a_page_that_stands_alone(rerun, visit, width):
     text = page.inner_text("article")
     assert "See (1), (elsewhere-rate), The other page and [1]." in text
     assert f"The noise is 6.31e-14 W, says {HOSTILE}." in text
+    assert "Formats survive: 1,440 and 0.70." in text
     assert "Wireless Communications" in text
     assert page.evaluate("window.ran") is None
     assert page.locator("article img[alt='A line']").is_visible()

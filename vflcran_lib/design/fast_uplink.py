@@ -79,7 +79,8 @@ def beamformer_step(
 
     The θ_k are the phases of h_kᴴm now. This tangent of |h_kᴴm| is tighter than the tangent of its
     square in the paper's (37). The dual of a least-norm problem is non-negative least squares
-    (Lawson and Hanson, Solving Least Squares Problems, ch. 23).
+    (Lawson and Hanson, Solving Least Squares Problems, ch. 23). If no m meets the constraints,
+    `beamformer` comes back unchanged.
     """
     whitening = (1 + quantization) ** -0.5
     phases = np.exp(1j * np.angle(problem.channels.conj().T @ beamformer))

@@ -63,8 +63,9 @@ class Solution:
     ----------
     beamformer : m, at any scale; or u, in units of sqrt(power)
     quantization : Q's diagonal, in units of the noise (uplink) or of the power (downlink)
-    history : the objective at the start and after each iteration: σ²_UL, or the weighted mean of
-        the devices' σ²_DL
+    history : floats
+        The objective at the start and after each iteration. It is σ²_UL, or the weighted mean of
+        the devices' σ²_DL.
     """
 
     beamformer: np.ndarray

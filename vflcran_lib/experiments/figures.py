@@ -27,8 +27,9 @@ class Grid:
     ----------
     axes : values of each swept Settings field; the first is a figure's horizontal axis
     curves : whether rows carry the loss, accuracy and optimality gap against the round
-    total_antennas : if set, the servers share this many antennas equally, and one more point
-        puts them all on one server at the centre, which stands for massive MIMO
+    total_antennas : int, optional
+        The servers share this many antennas equally, and one more point puts them all on one
+        server at the centre, which stands for massive MIMO.
     """
 
     name: str = "grid"

@@ -27,6 +27,10 @@ def describe(grid: Grid) -> str:
     """Return the main settings that `grid` holds fixed, and all others that are not defaults."""
     defaults = vars(Settings())
     fixed = {n: v for n, v in vars(grid.settings).items() if n not in (*grid.varied, "trials")}
+    if "dataset" in grid.varied and any(
+        point.train_size != grid.settings.train_size for point in grid.points()
+    ):  # a default size follows the data set
+        fixed.pop("train_size", None)
     shown = [name for name in _SHORT if fixed.get(name) is not None]
     shown += [name for name in fixed if name not in _SHORT and fixed[name] != defaults[name]]
     total = [f"{grid.total_antennas} antennas in all"] if grid.total_antennas else []

@@ -14,7 +14,7 @@ import torch
 from .. import checks
 from ..errors import DivergenceError, InputError
 from ..learning import model
-from ..learning.data import Dataset
+from ..learning.data import Dataset, check_dataset
 from ..radio import Transmission, send_downlink, send_uplink
 from ..settings import MAX_SEED, Settings
 from ..streams import stream
@@ -129,8 +129,10 @@ class ProtocolRun:
     Attributes
     ----------
     sub_models : one for each device, trained
-    loss_curve, accuracy_curve : (rounds + 1,), training loss and test accuracy without noise
-    uplink_power, downlink_power : (rounds, devices) and (rounds, servers), radiated watts
+    loss_curve : (rounds + 1,), training loss without noise
+    accuracy_curve : (rounds + 1,), test accuracy without noise
+    uplink_power : (rounds, devices), radiated watts
+    downlink_power : (rounds, servers), radiated watts
     """
 
     sub_models: list[torch.nn.Module]
@@ -154,8 +156,8 @@ def run_protocol(
     Parameters
     ----------
     sub_model : called as ``sub_model(features, classes)`` for each device, with torch seeded
-    uplink, downlink : None for an error-free link, a `Link` for a fixed one, or a function from
-        the round's index to its `Link`
+    uplink, downlink : None, Link or function
+        An error-free link, a fixed one, or a function from the round's index to its `Link`.
     """
     trial = checks.whole("trial", trial, 0, MAX_SEED)
     _check(data, settings)
@@ -196,6 +198,7 @@ def run_protocol(
 
 
 def _check(data: Dataset, settings: Settings) -> None:
+    check_dataset(data)
     if settings.debias or settings.linearized:
         raise InputError(
             "the protocol is Algorithm 1 as printed; use train for debias or linearized"

@@ -13,7 +13,7 @@ from ..errors import DivergenceError, InputError
 from ..settings import MAX_ROUNDS, MAX_SEED, Settings
 from ..streams import stream
 from . import model
-from .data import Dataset
+from .data import Dataset, check_dataset
 from .gradients import DeviceBlocks, ServerPass
 
 MAX_STACKED_WEIGHTS = 2**28
@@ -26,9 +26,11 @@ class Run:
     Attributes
     ----------
     weights : (runs, features, classes), after the last round
-    train_loss, test_accuracy : (runs,), after the last round
+    train_loss : (runs,), after the last round
+    test_accuracy : (runs,), after the last round
     recorded_rounds : (points,), empty unless `record_every` was given
-    loss_curve, accuracy_curve : (runs, points)
+    loss_curve : (runs, points)
+    accuracy_curve : (runs, points)
     """
 
     weights: np.ndarray
@@ -149,6 +151,7 @@ def train(
     observe : function, optional
         Called as ``observe(t, weights)`` for t = 0, ..., rounds.
     """
+    check_dataset(data)
     rounds, seed = Settings.check("rounds", rounds), Settings.check("seed", seed)
     learning_rate = Settings.check("learning_rate", learning_rate)
     regularization = Settings.check("regularization", regularization)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Circle, Wedge
+from matplotlib.patheffects import withStroke
 
 from ..errors import InputError
 from ..radio import Network
@@ -28,8 +29,8 @@ def draw_network(
     Parameters
     ----------
     stragglers : the devices to ring, as indices or as a mask
-    bits : (servers, antennas); each antenna gets a petal whose area is its bits, and each server
-        its total as a number
+    bits : (servers, antennas)
+        Each antenna gets a petal whose area is its bits, and each server its total as a number.
     full_bits : the bits of a full-size petal; give panels one value to make them comparable
     legend : put a legend below the map; without it the artists keep their labels
     """
@@ -73,5 +74,6 @@ def _draw_bits(ax: Axes, network: Network, bits: np.ndarray, full_bits: float | 
             textcoords="offset points",
             ha="center",
             fontsize=8,
+            path_effects=[withStroke(linewidth=2.5, foreground="white")],
             zorder=6,
         )

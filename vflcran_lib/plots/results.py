@@ -65,9 +65,10 @@ def _vertical_scale(ax: Axes, medians: np.ndarray, metric: str) -> None:
         ax.autoscale_view()
     else:
         ax.set_yscale("log", nonpositive="mask")
-        if positive.max() < 50 * positive.min():
+        low, high = ax.get_ylim()  # the bands may reach far beyond the medians
+        if high < 300 * low:
             ax.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
-        if positive.max() < 50 * positive.min() or metric == "excess_loss":
+        if high < 300 * low or metric == "excess_loss":
             ax.yaxis.set_major_formatter(_PLAIN)
         ax.yaxis.set_minor_formatter(NullFormatter())
 
@@ -102,7 +103,8 @@ def _legend(source: Axes) -> dict[str, Any]:
     handles, labels = source.get_legend_handles_labels()
     more = f"The first {_MAX_LEGEND} of {len(labels)} lines" if len(labels) > _MAX_LEGEND else None
     labels = [textwrap.fill(label, 42) for label in labels[:_MAX_LEGEND]]
-    return {"handles": handles[:_MAX_LEGEND], "labels": labels, "title": more, "handlelength": 2.6}
+    look = {"handlelength": 2.6, "fontsize": 9, "frameon": False}  # fits under any rcParams
+    return {"handles": handles[:_MAX_LEGEND], "labels": labels, "title": more, **look}
 
 
 def _finish(figure: Figure, origin: str, trials: int, settings: str, variances: bool) -> None:

@@ -17,7 +17,8 @@ class Network:
 
     Attributes
     ----------
-    device_positions, server_positions : (devices, 2) and (servers, 2), metres from the centre
+    device_positions : (devices, 2), metres from the centre
+    server_positions : (servers, 2), metres from the centre
     gains : (servers, devices), the mean power gain that path loss leaves
     """
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import minimize
 
-from ..learning.data import Dataset
+from ..learning.data import Dataset, check_dataset
 from ..learning.model import gram, loss_and_gradient
 from .assumptions import strong_convexity
 from .smoothing import smoothed_softmax
@@ -34,7 +34,7 @@ class Optimum:
 
     @property
     def resolution(self) -> float:
-        """The smallest gap worth reporting: 100 times the certificate or the loss's rounding."""
+        """The smallest gap worth reporting, 100 times the certificate or the loss's rounding."""
         return 100 * max(self.certificate, 4 * float(np.spacing(self.loss)))
 
 
@@ -81,6 +81,7 @@ def _minimize(
 
 def optimum(data: Dataset, regularization: float) -> Optimum:
     """Return w* and F* = F(w*). The certificate says how exact they are: usually 1e-14."""
+    check_dataset(data)
     alpha = strong_convexity(regularization)
     objective = partial(
         loss_and_gradient,
@@ -101,6 +102,7 @@ def smoothed_optimum(
     `loss` and `certificate` refer to F_σ. The search starts at `best`, the result of `optimum`,
     and ends when the certificate has fallen to 1e-5 of its value there.
     """
+    check_dataset(data)
     alpha = strong_convexity(regularization)
     features = np.asarray(data.train_features, float)
     targets = np.eye(data.classes)[data.train_labels]

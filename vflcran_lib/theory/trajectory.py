@@ -38,8 +38,10 @@ class Trajectory:
     rounds : (points,), the recorded rounds
     weights : (runs, points, features, classes)
     gaps : (runs, points), F(w) - F* in float64
-    uplink_variance, downlink_variance : (runs, all rounds) and (runs, all rounds, devices)
-    debias, test_accuracy : (runs,)
+    uplink_variance : (runs, all rounds)
+    downlink_variance : (runs, all rounds, devices)
+    debias : (runs,)
+    test_accuracy : (runs,)
     """
 
     data: Dataset
@@ -61,7 +63,7 @@ class Trajectory:
 
     @cached_property
     def noise_terms(self) -> np.ndarray:
-        """Σ_k (Φ1,k σ²_UL + Φ2,k σ²_DL,k) in every round: (runs, all rounds)."""
+        """Σ_k (Φ1,k σ²_UL + Φ2,k σ²_DL,k) in every round, (runs, all rounds)."""
         uplink = np.array([self._every_round(one) for one in self.phi[0].sum(axis=-1)])
         return uplink * self.uplink_variance + self.downlink_variance @ self.phi[1]
 
@@ -72,7 +74,7 @@ class Trajectory:
 
     @property
     def transient(self) -> np.ndarray:
-        """ρ^T times the initial gap: the bound without noise."""
+        """ρ^T times the initial gap, which is the bound without noise."""
         return self.constants.rho**self.rounds * self.gaps[:, :1]
 
     def bound(self, constant: int = 3) -> np.ndarray:

@@ -7,8 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
-from vflcran_lib import Settings, load_dataset
+from vflcran_lib import Settings, load_dataset, theory, train
 from vflcran_lib.errors import InputError
+from vflcran_lib.experiments.protocol import run_protocol
 from vflcran_lib.learning.data import Dataset, dataset_for, named
 from vflcran_lib.learning.data.dataset import Samples, scaled
 from vflcran_lib.learning.data.own import split
@@ -133,3 +134,18 @@ def test_cache_serves_a_file_until_it_changes(tmp_path):
     assert dataset_for(point) is dataset_for(point.replace(rounds=3))
     path.write_text(path.read_text() + "5,c\n")
     assert dataset_for(point).class_names == ("a", "b", "c")
+
+
+@pytest.mark.parametrize(
+    "use",
+    [
+        train,
+        theory.track,
+        lambda data: theory.optimum(data, 0.1),
+        lambda data: theory.predict_floor(data, 0.1, 1.0),
+        lambda data: run_protocol(data, Settings()),
+    ],
+)
+def test_a_name_in_place_of_a_dataset_is_refused(use):
+    with pytest.raises(InputError, match="load_dataset"):
+        use("sample")

@@ -9,11 +9,11 @@ import numpy as np
 
 from ...errors import InputError
 from ...settings import Settings
-from .dataset import Dataset, scaled
+from .dataset import Dataset, check_dataset, scaled
 from .named import FOLDER_VARIABLE, PUBLISHED, read_published, read_sample
 from .own import read_own, source_files
 
-__all__ = ["Dataset", "dataset_for", "load_dataset"]
+__all__ = ["Dataset", "check_dataset", "dataset_for", "load_dataset"]
 
 
 def load_dataset(
@@ -29,12 +29,14 @@ def load_dataset(
     Parameters
     ----------
     name : "fashion-mnist", "mnist", "sample", or the path of an idx folder, .npz file or CSV table
-    train_size : keep the first so many training samples; by default 50,000 of "fashion-mnist"
-        and "mnist", and all of any other
+    train_size : int, optional
+        Keep the first so many training samples. By default 50,000 of "fashion-mnist" and "mnist",
+        and all of any other.
     scaling : "standard" for mean 0 and variance 1, "unit" for the range [0, 1]
     label_column : the column of a CSV table that holds the labels
-    folder : where "fashion-mnist" or "mnist" lies; by default the variable VFLCRAN_DATA, or else
-        the user's cache, Debian's package or a download
+    folder : path, optional
+        Where "fashion-mnist" or "mnist" lies. By default the variable VFLCRAN_DATA, or else the
+        user's cache, Debian's package or a download.
     """
     asked = Settings(
         dataset=name, train_size=train_size, scaling=scaling, label_column=label_column

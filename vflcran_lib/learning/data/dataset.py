@@ -82,6 +82,14 @@ class Dataset:
         )
 
 
+def check_dataset(data: object) -> None:
+    """Refuse anything else, such as a data set's name, where a `Dataset` is needed."""
+    if not isinstance(data, Dataset):
+        raise InputError(
+            f"data must be a Dataset, not a {type(data).__name__}; load_dataset(name) returns one"
+        )
+
+
 def _features(name: str, values: np.ndarray) -> np.ndarray:
     values = np.asarray(values)
     if values.dtype.kind not in "biuf" or values.ndim != 2 or not values.size:
