@@ -142,7 +142,16 @@ finite = report.show_stored("massive_mimo_finite", ["excess_loss", "uplink_varia
 glue("massive_mimo_finite_trials", count(finite["trial"].nunique(), "stored trial"))
 report.show_findings(judge_sweep("massive_mimo_finite", finite, STUDIES["massive_mimo_finite"]))
 
+# %% tags=["remove-cell"]
+spread_out = finite.query("scheme == 'joint' and placement == 'random'")
+for mbps, rows in spread_out.groupby("capacity_mbps"):
+    glue(f"massive_mimo_best_{mbps:g}", rows.groupby("servers")["train_loss"].median().idxmin())
+
 # %% [markdown]
+# The median loss is lowest with {glue:text}`massive_mimo_best_100` servers at 100 Mbps, and with
+# {glue:text}`massive_mimo_best_200` at 200 Mbps. Forty is the most there can be, with one antenna
+# each. The second claim needs a best $N$ below that, so that more capacity can raise it.
+#
 # The paper's argument is that more servers leave each one fewer bits. In its own model, though, the
 # constraint (9) knows nothing of servers. It is one rate for all 40 antennas, however they are
 # grouped. Spreading them costs bits only because some antennas then receive very strong signals,

@@ -1,8 +1,8 @@
 """A chapter's parameters: read from its source, and checked against their defaults."""
 
 import ast
-import math
 import difflib
+import math
 import re
 import sys
 from collections.abc import Mapping

@@ -100,6 +100,14 @@ def test_any_grid_is_drawn_whole_from_a_single_trial(axes):
     assert sorted(noisy) == [2 + index for index in range(len(grid.points()))]
 
 
+def test_a_band_that_reaches_below_zero_stays_on_its_axis():
+    grid = as_grid("capacity", capacity_mbps=[40, 80], schemes="joint")
+    table = table_of(grid, 3)
+    table.loc[(table.scheme == "joint") & (table.capacity_mbps == 80), "train_loss"] = 0.99, 1.1, 2
+    ax = plot_sweep(table, grid, metrics=["excess_loss"]).axes[0]
+    assert ax.get_yscale() == "symlog" and ax.get_ylim()[0] <= -1
+
+
 def test_a_sweep_over_data_sets_states_only_a_size_that_all_share():
     names = {"dataset": ["a.csv", "b.csv"]}
     assert "L =" not in describe(as_grid(names))

@@ -53,14 +53,15 @@ def _positions(ax: Axes, values: Sequence[Any], axis: str) -> dict[str, float]:
     return dict(zip(map(str, values), spots, strict=True))
 
 
-def _vertical_scale(ax: Axes, medians: np.ndarray, metric: str) -> None:
-    """Go logarithmic where the values span decades. An excess may be negative, too."""
+def _vertical_scale(ax: Axes, bands: pd.DataFrame, metric: str) -> None:
+    """Go logarithmic where the values span decades. An excess, or its band, may be negative."""
+    medians = bands["median"].to_numpy(float)
     medians = medians[np.isfinite(medians)]
     positive = medians[medians > 0]
     if metric == "test_accuracy" or not len(positive) or positive.max() < 5 * positive.min():
         ax.ticklabel_format(axis="y", useOffset=False)
-    elif metric == "excess_loss" and len(positive) < len(medians):
-        ax.set_yscale("symlog", linthresh=1)
+    elif metric == "excess_loss" and (bands[["low", "median"]] <= 0).any(axis=None):
+        ax.set_yscale("symlog", linthresh=0.1)
         ax.yaxis.set_major_formatter(_PLAIN)
         ax.autoscale_view()
     else:
@@ -77,14 +78,14 @@ def draw_metric(ax: Axes, series: Sequence[Series], axis: str, metric: str) -> N
     """Draw one metric's medians and bands against `axis`."""
     values = pd.concat(one.rows[axis] for one in series if not one.level).drop_duplicates()
     spot = _positions(ax, values.sort_values().tolist(), axis)
-    medians = []
+    bands = []
     for one in series:
         if not one.noisy and metric not in ("train_loss", "test_accuracy", "gap"):
             continue
         found = band(one.rows, axis, metric)
         style: dict[str, Any] = one.style | {"label": _plain(one.style["label"])}
         shade: dict[str, Any] = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
-        medians.append(found["median"].to_numpy(float))
+        bands.append(found)
         if one.level or (len(spot) == 1 and not one.noisy):
             ax.axhline(found["median"].iloc[0], **style)
             ax.axhspan(found["low"].iloc[0], found["high"].iloc[0], **shade)
@@ -95,7 +96,7 @@ def draw_metric(ax: Axes, series: Sequence[Series], axis: str, metric: str) -> N
             ax.fill_between(x, found["low"], found["high"], **shade)
         else:
             ax.vlines(x, found["low"], found["high"], color=style["color"], alpha=0.4, lw=4)
-    _vertical_scale(ax, np.concatenate(medians), metric)
+    _vertical_scale(ax, pd.concat(bands), metric)
     ax.set_ylabel(_LABELS[metric])
 
 
