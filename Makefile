@@ -34,6 +34,7 @@ paper: $(READY)
 	$(PY) -m vflcran_lib.experiments.paper --workers $(WORKERS)
 	$(PY) -m vflcran_lib.experiments.bias_study
 	$(PY) -m vflcran_lib.headline
+	$(MAKE) references
 
 install: $(READY)
 

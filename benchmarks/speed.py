@@ -20,7 +20,8 @@ from vflcran_lib.learning.products import has_onednn, times_transpose
 from .common import Row, draws, limits, round_seconds, seconds
 
 RUNS = 28
-DESIGN_DRAWS, REFERENCE_DRAWS, GRID_DRAWS = 100, 5, 10
+DESIGN_DRAWS, REFERENCE_DRAWS, GRID_DRAWS = 100, 10, 10
+REFERENCE_CAPACITIES_MBPS = (40, 80, 200)
 
 
 def _best_product_flops() -> float:
@@ -59,8 +60,8 @@ def _protocol_round_seconds(data: Dataset) -> float:
     return float(np.median(np.diff(stamps)))
 
 
-def _timed_designs(count: int, solver: str) -> tuple[np.ndarray, np.ndarray]:
-    settings = vfl.Settings()
+def _timed_designs(count: int, solver: str, **changes: Any) -> tuple[np.ndarray, np.ndarray]:
+    settings = vfl.Settings(**changes)
     design = partial(vfl.design_uplink, **limits(settings, "uplink"), solver=solver)
     times, variances = [], []
     for channels in draws(settings, "uplink", count):
@@ -68,6 +69,15 @@ def _timed_designs(count: int, solver: str) -> tuple[np.ndarray, np.ndarray]:
         variances.append(design(channels).noise_variance)
         times.append(time.perf_counter() - start)
     return np.array(times), np.array(variances)
+
+
+def _against_reference(mbps: float) -> Iterator[Row]:
+    fast_times, fast = _timed_designs(REFERENCE_DRAWS, "fast", capacity_mbps=mbps)
+    times, reference = _timed_designs(REFERENCE_DRAWS, "cvxpy", capacity_mbps=mbps)
+    yield f"The cvxpy reference at {mbps} Mbps, {REFERENCE_DRAWS} draws", f"{times.mean():.1f} s"
+    yield "… as a multiple of the fast design", f"{times.mean() / fast_times.mean():,.0f}×"
+    excess = 10 * np.log10(reference / fast).mean()
+    yield "… its mean σ²_UL above the fast design's", f"{excess:.2f} dB"
 
 
 def _grid_costs() -> tuple[float, int]:
@@ -104,15 +114,11 @@ def run() -> Iterator[Row]:
 
     with threadpool_limits(1, "blas"):
         _timed_designs(1, "fast")  # compiles the kernels
-        fast_times, fast = _timed_designs(DESIGN_DRAWS, "fast")
+        fast_times, _ = _timed_designs(DESIGN_DRAWS, "fast")
         yield "Joint uplink design, 8×2 antennas", f"{fast_times.mean() * 1e3:.1f} ms"
         yield "… in stacked rounds", f"{fast_times.mean() / stacked:.2f}"
         designing, training = _grid_costs()
         yield "One trial of Figs. 4-7: designing, on one core", f"{designing:.0f} s"
         yield "… as a share of its stacked training", f"{designing / (training * stacked):.0%}"
-        times, reference = _timed_designs(REFERENCE_DRAWS, "cvxpy")
-    yield f"The cvxpy reference, mean of {REFERENCE_DRAWS} draws", f"{times.mean():.1f} s"
-    ratio = times.mean() / fast_times[:REFERENCE_DRAWS].mean()
-    yield "… as a multiple of the fast design", f"{ratio:,.0f}×"
-    excess = 10 * np.log10(reference / fast[:REFERENCE_DRAWS]).mean()
-    yield "… its mean σ²_UL above the fast design's", f"{excess:.2f} dB"
+        for mbps in REFERENCE_CAPACITIES_MBPS:
+            yield from _against_reference(mbps)

@@ -306,14 +306,15 @@ for variance, (before, after) in pairs.iterrows():
 # $\sigma^2$. At large noise it removes only a part of the bias, while its own variance grows
 # without limit. That variance falls with $L$, so the turning point depends on the data. With the
 # default parameters it lies between $\sigma^2 = 100$ and $1000$, where Baselines 1 and 3 operate at
-# 80 Mbps. Leave the correction off there.
+# 80 Mbps. Leave the correction off there. Training is then so unsteady that a processor's rounding
+# moves the floor by several per cent.
 
 # %%
 tried = sorted(set(debias_variances))
 runs = settle(smallest, tried * 2, debias=np.repeat([False, True], len(tried)))
 before, after = theory.simulated_floors(runs).reshape(2, -1)
 for variance, gain in zip(tried, before / after, strict=True):
-    print(f"σ² = {variance:<6g} plain floor ÷ debiased floor = {gain:.2g}")
+    print(f"σ² = {variance:<6g} debiasing {'lowers' if gain > 1 else 'raises'} the floor")
 
 # %% tags=["hide-input"] mystnb={"image": {"alt": "Left: the floor of the gap with and without the correction against the uplink variance. Right: the test accuracy of the same runs."}}
 figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))

@@ -153,7 +153,7 @@ for size in (samples // 100, samples // 10, samples):
 # The servers compress independently, so their rates add. The paper's (9) bounds that sum from above
 # by one log-determinant over all servers, and its (14) equates the two. By Fischer's inequality,
 # the one log-determinant is the *smaller*: it is the rate of a code that exploits the correlation
-# between servers. Here are both for the joint design.
+# between servers. We compare the two for the joint design.
 
 
 # %%
@@ -171,9 +171,9 @@ rates = {
     ),
     "downlink": both_rates(radio.downlink_rate, down.beamformer, down.quantization),
 }
-print(f"{'bits':20}  joint    sum")
+print(f"{'':20} joint bits  sum ÷ joint")
 for name, (joint, summed) in rates.items():
-    print(f"{name:20} {joint:6.3g} {summed:6.3g}")
+    print(f"{name:20} {joint:10.0f} {summed / joint:12.1f}")
 
 # %% [markdown]
 # On the uplink, with many devices, each server hears its own mix, so the two are close. The same

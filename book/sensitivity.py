@@ -102,7 +102,7 @@ notes = []
 for index, at_scale in enumerate(found["Paper's scale"]):
     verdicts = {title: found[title][index].verdict for title in sweeps}
     word, wanted = {
-        "reproduced": ("Fails, at least in part, under", ["partly", "not reproduced"]),
+        "reproduced": ("Holds. It fails, at least in part, under", ["partly", "not reproduced"]),
         "inconclusive": ("Open at the paper's scale. Reproduced under", ["reproduced"]),
     }.get(at_scale.verdict, ("Rescued by", ["reproduced"]))
     named = "; ".join(title for title, verdict in verdicts.items() if verdict in wanted)
