@@ -102,8 +102,10 @@ def _read_params(path: Path) -> dict[str, Any]:
         else:
             # Every value stays text: YAML 1.1 would read 010 as 8, and `no` as false.
             values = yaml.load(content, Loader=yaml.BaseLoader)
+    except (UnicodeDecodeError, yaml.reader.ReaderError):
+        raise InputError(f"{path} is not plain text in UTF-8; save it in that encoding") from None
     except (ValueError, yaml.YAMLError, RecursionError) as error:
         raise InputError(f"cannot read {path}: {textwrap.shorten(str(error), 200)}") from None
-    if not isinstance(values, dict):
+    if not (isinstance(values, dict) and values):
         raise InputError(f"{path} must give names and values, such as `rounds: 100`")
     return values

@@ -96,6 +96,13 @@ def test_whole_labels_sort_as_numbers_however_they_are_written(write):
     assert data.class_names == ("-1", "2", "10")
 
 
+@pytest.mark.parametrize("twin", ["TEA", "tea.", "\uff54ea"])
+def test_labels_that_look_alike_stay_apart_with_a_warning(twin, write):
+    with pytest.warns(UserWarning, match="count as two classes"):
+        data = load_dataset(write("x,label\n" + f"1,{twin}\n2,tea\n" * 4))
+    assert set(data.class_names) == {"tea", twin}
+
+
 def test_train_size_that_drops_a_class_warns(write):
     with pytest.warns(UserWarning, match="lack some classes"):
         load_dataset(write("x,label\n1,a\n2,a\n3,a\n4,b\n5,b\n"), 2)

@@ -1,6 +1,7 @@
 """Data sets: Fashion-MNIST, the shipped sample of it, MNIST, and the user's own files."""
 
 import os
+import unicodedata
 import warnings
 from functools import lru_cache
 from pathlib import Path
@@ -52,6 +53,7 @@ def load_dataset(
         class_names = PUBLISHED["fashion-mnist"].class_names
     else:
         train, test, class_names = read_own(_path(name), asked.label_column)
+        _warn_of_lookalikes(name, class_names)
         if len(np.unique(train.labels[: asked.train_size])) < len(class_names):
             warnings.warn(
                 f"the first {asked.train_size:,} training samples of {name} lack some classes; "
@@ -70,6 +72,20 @@ def load_dataset(
     return Dataset(
         features[0], train.labels, features[1], test.labels, name, class_names, image_shape
     )
+
+
+def _warn_of_lookalikes(name: str, class_names: tuple[str, ...]) -> None:
+    """Labels such as "tea" and "Tea." are often one class, but "a" and "A" may be two."""
+    first: dict[str, str] = {}
+    for label in class_names:
+        plain = unicodedata.normalize("NFKC", label).casefold().rstrip(".")
+        if (twin := first.setdefault(plain, label)) != label:
+            warnings.warn(
+                f"{name} has the labels {twin!r} and {label!r}, which count as two classes; "
+                "if they are one, spell them alike",
+                stacklevel=3,
+            )
+            return
 
 
 def _path(name: str) -> Path:
