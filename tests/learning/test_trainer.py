@@ -11,6 +11,7 @@ from vflcran_lib.errors import DivergenceError, InputError
 from vflcran_lib.learning import model
 from vflcran_lib.learning.data import Dataset
 from vflcran_lib.learning.gradients import DeviceBlocks
+from vflcran_lib.learning.products import times_transpose
 
 
 def toy(samples=1500, features=7, classes=3):
@@ -49,6 +50,16 @@ def test_the_portable_path_agrees_with_onednn(monkeypatch):
     monkeypatch.setattr("vflcran_lib.learning.products._packed", None)
     portable = vfl.train(TOY, **NOISY, uplink_variance=1.0)
     np.testing.assert_allclose(portable.weights, packed.weights, atol=1e-6)
+
+
+def test_bfloat16_without_its_instructions_rounds_only_the_factors_and_the_result():
+    """Small integers make the exact product known, and too long for bfloat16's 8 bits."""
+    rng = np.random.default_rng(0)
+    left, right = (torch.tensor(rng.integers(0, 100, (rows, 500))) for rows in (6, 9))
+    product = times_transpose(right.bfloat16(), rows=6, onednn=False)(left.bfloat16())
+    exact = left @ right.T
+    assert torch.equal(product, exact.bfloat16())
+    assert not torch.equal(product.long(), exact)
 
 
 @given(

@@ -29,4 +29,11 @@ def times_transpose(matrix: torch.Tensor, *, rows: int, onednn: bool) -> Product
 
     The features never change, so oneDNN packs them once into the layout of its kernel.
     """
-    return _packed(matrix, rows) if onednn else lambda left: left @ matrix.T
+    if onednn:
+        return _packed(matrix, rows)
+    if matrix.dtype == torch.bfloat16 and matrix.is_cpu:
+        # torch's own fallback is ten times slower than float32. bfloat16 instructions sum in
+        # float32 too, so this rounds as they do.
+        wide = times_transpose(matrix.float(), rows=rows, onednn=has_onednn(torch.float32))
+        return lambda left: wide(left.float()).bfloat16()
+    return lambda left: left @ matrix.T
