@@ -8,6 +8,8 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
+import torch
+
 from vflcran_lib import VflError, checks
 from vflcran_lib.paths import book_dir
 
@@ -19,7 +21,8 @@ def _machine() -> str:
     name = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
     packages = ", ".join(f"{one} {version(one)}" for one in ("torch", "numpy", "numba", "cvxpy"))
     processor = name[1] if name else platform.processor()
-    return f"{os.cpu_count()} cores of {processor}, Python {platform.python_version()}, {packages}"
+    kind = f"{processor} ({torch.backends.cpu.get_cpu_capability()})"
+    return f"{os.cpu_count()} cores of {kind}, Python {platform.python_version()}, {packages}"
 
 
 def main() -> None:
