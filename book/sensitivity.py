@@ -102,7 +102,7 @@ notes = []
 for index, at_scale in enumerate(found["Paper's scale"]):
     verdicts = {title: found[title][index].verdict for title in sweeps}
     word, wanted = {
-        "reproduced": ("Holds. It fails, at least in part, under", ["partly", "not reproduced"]),
+        "reproduced": ("Broken, at least in part, by", ["partly", "not reproduced"]),
         "inconclusive": ("Open at the paper's scale. Reproduced under", ["reproduced"]),
     }.get(at_scale.verdict, ("Rescued by", ["reproduced"]))
     named = "; ".join(title for title, verdict in verdicts.items() if verdict in wanted)
@@ -124,11 +124,13 @@ HTML(report.html_table(["Claim", "Under the variants"], notes))
 # **The others change what the noise does to learning.** Amplifying weak signals to the power limit
 # shrinks the noise beside them ({glue:text}`sensitivity_signal_power`%). Debiasing cancels the
 # leading effect of weak noise ({glue:text}`sensitivity_debias`%), and can make strong noise worse.
-# With λ = 0.01
-# ({glue:text}`sensitivity_regularization`%) or pixels in [0, 1] ({glue:text}`sensitivity_scaling`%),
-# training is further from the optimum at round 500. A little noise then speeds it up, and the
-# number can be negative. The error-free run is no bound on the loss in that case, and the scheme with
-# the least noise need not have the lowest loss.
+# With λ = 0.01 ({glue:text}`sensitivity_regularization`%) or pixels in [0, 1]
+# ({glue:text}`sensitivity_scaling`%), training is further from the optimum at round 500.
+#
+# **A number can be negative.** The error-free run has not quite converged, and a little noise speeds
+# training up. Where that outweighs the harm, the error-free run is no bound on the loss, and the
+# least noise need not give the lowest loss. Baseline 2 can then pass the joint design by a hair at
+# high capacity, which is how "joint is best" fails in part.
 #
 # **None of them gives Baseline 3 much to optimise.** Under a uniform beamformer the best quantiser
 # is nearly uniform, unless bits are very few ({doc}`capacity`). Only two variants touch the
