@@ -4,9 +4,11 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from vflcran_lib.parameters import chapter_names
 from vflcran_lib.publishing.execution import read_chapter
+from vflcran_lib.publishing.references import as_reference
 
 GOLDEN = Path(__file__).resolve().parents[1] / "golden"
 
@@ -25,3 +27,17 @@ def test_reference_is_the_chapter_and_has_been_run(chapter):
     outputs = [output for cell in cells for output in cell.outputs]
     assert outputs
     assert not [o for o in outputs if o.get("name") == "stderr" or "image/png" in o.get("data", {})]
+
+
+def test_a_reference_does_not_depend_on_where_the_kernel_cut_the_text():
+    outputs = [
+        new_output("stream", name="stdout", text="loss 0."),
+        new_output("stream", name="stdout", text="5\n"),
+        new_output("stream", name="stderr", text="careful\n"),
+        new_output("display_data", data={"text/plain": "table"}),
+        new_output("stream", name="stdout", text="done\n"),
+    ]
+    executed = new_notebook(cells=[new_code_cell(outputs=outputs)])
+    executed.metadata.kernelspec = {}
+    texts = [output.get("text") for output in as_reference(executed).cells[0].outputs]
+    assert texts == ["loss 0.5\n", "careful\n", None, "done\n"]
