@@ -1,5 +1,7 @@
 """Fixtures that every test may use."""
 
+import signal
+
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -32,6 +34,14 @@ def full_data():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("socket.getaddrinfo", skip)
         return load_dataset("fashion-mnist")
+
+
+@pytest.fixture
+def ctrl_c():
+    """Let child processes hear Ctrl-C. Those of a background job would inherit its ignoring it."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
 
 
 def pytest_collectstart(collector):

@@ -38,15 +38,14 @@ def alive(process):
 
 @pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")
 @pytest.mark.parametrize(("stop", "workers"), [("SIGINT", 1), ("SIGKILL", 2)])
+@pytest.mark.usefixtures("ctrl_c")
 def test_a_stopped_sweep_leaves_no_process_and_resumes(stop, workers, tiny, tmp_path, stacks):
     settings, store = tiny.replace(trials=5000), tmp_path / "store"
     values = vars(settings) | {"capacity_mbps": "10,20"}
     command = [sys.executable, "-m", "vflcran_lib", "sweep", "grid", f"--store={store}"]
     command += [f"--workers={workers}", *(f"--set={name}={v}" for name, v in values.items())]
     with (tmp_path / "log").open("w") as log:
-        process = subprocess.Popen(
-            command, stderr=log, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
-        )
+        process = subprocess.Popen(command, stderr=log)
     try:
         wait_for(lambda: len(list(store.glob("trial-*"))) >= 3 or process.poll() is not None)
         children = psutil.Process(process.pid).children(recursive=True)

@@ -116,6 +116,7 @@ def test_failing_cell_is_one_line(project):
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
+@pytest.mark.usefixtures("ctrl_c")
 def test_ctrl_c_stops_a_rerun_and_leaves_nothing(project):
     process = project.start("-m", "vflcran_lib", "run", "toy", "--set", "pause_s=600")
     while not (project.work / "pausing").exists():
