@@ -42,8 +42,8 @@ from vflcran_lib.experiments.paper import STUDIES
 # %% [markdown]
 # ## At the paper's scale
 #
-# The book stores {glue:text}`antennas_trials` of the paper's 50 trials. Within a trial, adding
-# antennas leaves the channels of the earlier ones as they were.
+# Each point rests on {glue:text}`antennas_trials` trials. Within a trial, adding antennas
+# leaves the channels of the earlier ones as they were.
 
 # %% mystnb={"image": {"alt": "Stored Fig. 6. Loss, accuracy, loss above the error-free run and both noise variances against antennas per server, for four schemes."}}
 stored = report.show_stored("antennas")

@@ -56,7 +56,7 @@ from vflcran_lib.plots.interactive import embed, explore_bits, explore_sweep
 # Eight servers with two antennas each serve 49 devices. Every round has new channels and a new
 # design, and the figure shows the model after round 500. The paper gives no bandwidth. We chose
 # 1 MHz, because the joint design then levels off where the paper says it does; {doc}`sensitivity`
-# tries another. The book stores {glue:text}`capacity_trials` of the paper's 50 trials.
+# tries another. Each point rests on {glue:text}`capacity_trials` trials.
 
 # %% mystnb={"image": {"alt": "Stored Fig. 5. Loss, accuracy, loss above the error-free run and both noise variances against fronthaul capacity, for four schemes."}}
 paper = STUDIES["capacity"]

@@ -30,7 +30,7 @@ glue("claims_least", MIN_TRIALS)
 report.show_verdicts(findings)
 
 # %% [markdown]
-# The four figures are judged on {glue:text}`claims_trials` of the paper's 50 trials. The command
+# The four figures are judged on {glue:text}`claims_trials` trials each. The command
 # `vflcran claims` prints the same verdicts, and `--json` adds every number behind them. With
 # `--store DIR` it judges your own last sweep of each figure, whatever its settings, and names them.
 #

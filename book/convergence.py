@@ -41,8 +41,8 @@ from vflcran_lib.learning.data import dataset_for
 #
 # Eight servers with ten antennas each serve 49 devices over 200 Mbps of fronthaul. The joint design
 # runs anew in every round. The paper's text does not name its two powers. We chose −10 and 0 dBm,
-# because at that level the downlink's noise shows in the gap. The book stores
-# {glue:text}`convergence_trials` of the paper's 50 trials.
+# because at that level the downlink's noise shows in the gap. Each curve rests on
+# {glue:text}`convergence_trials` trials.
 
 # %% mystnb={"image": {"alt": "Stored Fig. 4. Optimality gap and accuracy against the round for two downlink powers and the error-free run, and both links' noise variances."}}
 paper = STUDIES["convergence"]

@@ -19,7 +19,7 @@
 
 # %% tags=["hide-input"] mystnb={"image": {"alt": "The paper's Fig. 5, redone. Loss, accuracy, loss above the error-free run and uplink noise variance against fronthaul capacity, for the joint design and three baselines."}}
 from vflcran_lib import headline, report
-from vflcran_lib.experiments.claims import MIN_TRIALS, judge_store, tally
+from vflcran_lib.experiments.claims import judge_store, tally
 from vflcran_lib.notebook import glue, start
 
 start("intro", globals())
@@ -28,7 +28,6 @@ stored = report.show_stored("capacity", headline.METRICS)
 # %% tags=["remove-cell"]
 findings = judge_store()
 glue("intro_claims", len(findings))
-glue("intro_least", MIN_TRIALS)
 glue("intro_tally", tally(findings))
 glue("intro_trials", headline.trials_stored(findings))
 for scheme in ("joint", "baseline1", "baseline2", "baseline3"):
@@ -43,8 +42,7 @@ glue("intro_dropped", lemma.parts[-1].comparisons[0].median, ".1f")
 # ## What we find
 #
 # We test {glue:text}`intro_claims` of the paper's claims: **{glue:text}`intro_tally`**. The figures
-# run at the paper's scale. The book stores {glue:text}`intro_trials` of its 50 trials, and a verdict
-# needs at least {glue:text}`intro_least`.
+# run at the paper's scale, on {glue:text}`intro_trials` trials each.
 #
 # - **The joint design works.** With only 40 Mbps it reaches an accuracy of
 #   {glue:text}`intro_joint`, against {glue:text}`intro_clean` without any noise and

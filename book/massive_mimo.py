@@ -52,8 +52,8 @@ grid = as_grid("massive_mimo", settings, servers=server_counts, total_antennas=t
 # ## At the paper's scale
 #
 # The servers stand at random places, and the massive MIMO base station at the centre. Both use the
-# joint design. We read the paper's 800 m as the disc's radius. The book stores
-# {glue:text}`massive_mimo_trials` of the paper's 50 trials.
+# joint design. We read the paper's 800 m as the disc's radius. Each point rests on
+# {glue:text}`massive_mimo_trials` trials.
 
 # %% mystnb={"image": {"alt": "Stored Fig. 7. Loss, accuracy, loss above the error-free run and both noise variances against the number of edge servers, with massive MIMO as a level line."}}
 stored = report.show_stored("massive_mimo")

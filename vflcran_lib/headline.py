@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .errors import InputError, VflError
-from .experiments.claims import MIN_TRIALS, Finding, judge_store, tally
+from .experiments.claims import Finding, judge_store, tally
 from .experiments.claims.comparisons import NOT_REPRODUCED, PARTLY
 from .experiments.figures import FIGURES
 from .experiments.paper import STUDIES, stored
@@ -28,8 +28,8 @@ def summary(findings: Sequence[Finding]) -> str:
     """Return the tally in Markdown, with a row for each claim that fails, wholly or in part."""
     opening = (
         f"We test {len(findings)} of the paper's claims: **{tally(findings)}**. The figures run "
-        f"at the paper's scale, and the book stores {trials_stored(findings)} of its 50 trials. "
-        f"A verdict needs at least {MIN_TRIALS}. `vflcran claims` gives each with its evidence."
+        f"at the paper's scale, on {trials_stored(findings)} trials each. "
+        "`vflcran claims` gives every verdict with its evidence."
     )
     rows = [
         f"| {f.claim.source} | {f.claim.statement} | {f.verdict} |"

@@ -27,6 +27,12 @@ def test_each_variant_differs_from_the_reference_in_one_setting():
         assert {name: v for name, v in settings.items() if v != reference[name]} == change
 
 
+@pytest.mark.parametrize("name", paper.STUDIES)
+def test_the_book_stores_every_trial(name):
+    missing = set(range(paper.STUDIES[name].settings.trials)) - set(paper.stored(name)["trial"])
+    assert not missing, "run `make paper`"
+
+
 def test_studies_advance_trial_by_trial_and_share_their_stacks(
     tiny, tmp_path, stacks, monkeypatch, capsys
 ):
