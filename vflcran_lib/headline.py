@@ -32,12 +32,13 @@ def summary(findings: Sequence[Finding]) -> str:
         "`vflcran claims` gives every verdict with its evidence."
     )
     rows = [
-        f"| {f.claim.source} | {f.claim.statement} | {f.verdict} |"
+        f"| {f.claim.source} | {f.claim.statement} | {f.verdict} | {f.trials} |"
         for verdict in (PARTLY, NOT_REPRODUCED)
         for f in findings
         if f.verdict == verdict
     ]
-    table = ["", "| In the paper | Claim | Verdict |", "|---|---|---|", *rows] if rows else []
+    head = ["", "| In the paper | Claim | Verdict | Trials |", "|---|---|---|---|"]
+    table = head + rows if rows else []
     return "\n".join([textwrap.fill(opening, 100), *table, ""])
 
 
