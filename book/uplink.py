@@ -185,7 +185,7 @@ report("Q-step", m_inner, q_best)
 #
 # This uses the tangent of $|\mathbf h_k^\mathsf{H} \mathbf m|$, not of its square. Squared, it is
 # never below {eq}`uplink-tangent`, so the step is guaranteed at least the gain that (37) is. Its
-# dual is a small non-negative least-squares problem, which SciPy solves directly.
+# dual is a small non-negative least-squares problem, so it needs no cone solver.
 #
 # **The quantiser.** The rate is also convex in $\ln q_i$. At the optimum, for one multiplier $\mu$,
 #

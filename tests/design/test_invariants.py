@@ -8,7 +8,14 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from vflcran_lib import radio
-from vflcran_lib.design import SCHEMES, UPLINK_SCHEMES, downlink_designs, uplink_designs
+from vflcran_lib.design import (
+    SCHEMES,
+    UPLINK_SCHEMES,
+    downlink_designs,
+    fast_uplink,
+    uplink_designs,
+)
+from vflcran_lib.design.problem import Problem
 from vflcran_lib.settings import FRONTHAULS
 
 POWER, NOISE = 0.2, 6e-14
@@ -134,6 +141,20 @@ def test_a_scheme_does_not_depend_on_its_company(link):
     for name in SCHEMES:
         alone = solve(link, channels, 12.0, schemes=[name])[name]
         np.testing.assert_array_equal(alone.noise_variance, together[name].noise_variance)
+
+
+@settings(max_examples=25)
+@given(shapes, seeds, spreads_db, st.sampled_from([1, 200]))
+def test_the_compiled_sca_steps_go_where_scipys_do(shape, seed, spread_db, steps):
+    problem = Problem.from_physical(
+        draw(shape, seed, spread_db), power=POWER, noise=NOISE, capacity=12
+    )
+    start = problem.uniform_beamformer
+    compiled = fast_uplink.alternate(problem, start, sca_steps=steps)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(fast_uplink, "descend", lambda _, m, *rest: (m, rest[-1]))
+        sturdy = fast_uplink.alternate(problem, start, sca_steps=steps)
+    assert compiled.history[-1] == pytest.approx(sturdy.history[-1], rel=1e-6)
 
 
 def test_algorithm2_neither_runs_the_search_nor_changes_it(monkeypatch):

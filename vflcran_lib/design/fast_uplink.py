@@ -6,7 +6,7 @@ more capacity than there is, tightens both, and drops its poorer starts on the w
 """
 
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -107,6 +107,18 @@ def beamformer_step(
         near |= reach <= _NEAR * least
 
 
+def _beamformer_steps(
+    problem: Problem, m: np.ndarray, q: np.ndarray, binding: np.ndarray, tolerance: float, left: int
+) -> np.ndarray:
+    """Take compiled SCA steps until they stall. `beamformer_step` takes any that is too hard."""
+    while left:
+        m, left = descend(problem.channels, m, q, binding, tolerance, left)
+        if left:
+            before, m = objective(problem, m, q), beamformer_step(problem, m, q)
+            left = left - 1 if objective(problem, m, q) < before * (1 - tolerance) else 0
+    return m
+
+
 def alternate(
     problem: Problem,
     beamformer: np.ndarray,
@@ -114,50 +126,29 @@ def alternate(
     *,
     keep_quantization: bool = False,
     tolerance: float = _TOLERANCE,
+    sca_steps: int = 1,
 ) -> Solution:
-    """Alternate the two steps from a feasible design (by default Q is uniform) until they stall."""
-    quantization = uniform_quantization(problem) if quantization is None else quantization
+    """Alternate the two steps from a feasible design (by default Q is uniform) until they stall.
 
-    def step(beamformer: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        moved = beamformer_step(problem, beamformer, levels)
-        return moved, levels if keep_quantization else quantization_step(problem, moved, levels)
-
-    return _repeat(step, problem, beamformer, quantization, tolerance)
-
-
-def _repeat(
-    step: Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]],
-    problem: Problem,
-    beamformer: np.ndarray,
-    quantization: np.ndarray,
-    tolerance: float,
-) -> Solution:
-    history = [objective(problem, beamformer, quantization)]
+    Before each Q-step come `sca_steps` beamformer steps, or fewer if those stall.
+    """
+    beamformer = np.array(beamformer, complex)
+    levels = np.array(
+        uniform_quantization(problem) if quantization is None else quantization, float
+    )
+    binding = np.zeros(problem.channels.shape[1], bool)
+    history = [objective(problem, beamformer, levels)]
     for _ in range(_MAX_ITERATIONS):
-        moved, levels = step(beamformer, quantization)
-        value = objective(problem, moved, levels)
+        moved = _beamformer_steps(problem, beamformer, levels, binding, tolerance, sca_steps)
+        fitted = levels if keep_quantization else quantization_step(problem, moved, levels)
+        value = objective(problem, moved, fitted)
         stalled = not value < history[-1] * (1 - tolerance)
         if value < history[-1]:
-            beamformer, quantization = moved, levels
+            beamformer, levels = moved, fitted
             history.append(value)
         if stalled:
-            return Solution(beamformer, quantization, history)
-    return Solution(beamformer, quantization, history, converged=False)
-
-
-def _algorithm2(problem: Problem, uniform: np.ndarray) -> Solution:
-    """Run Algorithm 2 from the uniform design: SCA steps until they stall, a Q-step, and again."""
-    binding = np.zeros(problem.channels.shape[1], bool)
-
-    def step(start: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        moved, stuck = descend(
-            problem.channels, start, levels, binding, _TOLERANCE, _MAX_ITERATIONS
-        )
-        if stuck:
-            moved = alternate(problem, moved, levels, keep_quantization=True).beamformer
-        return moved, quantization_step(problem, moved, levels)
-
-    return _repeat(step, problem, problem.uniform_beamformer, uniform, _TOLERANCE)
+            return Solution(beamformer, levels, history)
+    return Solution(beamformer, levels, history, converged=False)
 
 
 def _search(problem: Problem, starts: np.ndarray, uniform: np.ndarray, keep: bool) -> Solution:
@@ -167,35 +158,18 @@ def _search(problem: Problem, starts: np.ndarray, uniform: np.ndarray, keep: boo
     if nats < np.inf:  # between equal noise and equal bits on all antennas, at the first capacity
         levels = np.sqrt(1 + problem.gains.sum(axis=1))
         generous = nats * _SEARCH[0].capacity_factors[0]
-        first = allocate(
-            problem.channels,
-            levels,
-            np.empty(0),
-            generous,
-            problem.group,
-            problem.budgets,
-            1e-2,
-            50,
-        )
-    field = [(start, first) for start in starts / np.sqrt(1 + first)]
+        limits = generous, problem.group, problem.budgets
+        first = allocate(problem.channels, levels, np.empty(0), *limits, 1e-2, 50)
+    beamformers, field = starts / np.sqrt(1 + first), np.tile(first, (len(starts), 1))
+    values = np.zeros(len(starts))
     for leg in _SEARCH:
-        if len(field) > leg.entrants:
-            field = sorted(field, key=lambda design: objective(problem, *design))[: leg.entrants]
-        capacities, squarings = nats * leg.capacity_factors, leg.squarings
-        field = [
-            follow(
-                problem.channels,
-                m,
-                q,
-                capacities,
-                squarings,
-                leg.iterations,
-                problem.group,
-                problem.budgets,
-            )
-            for m, q in field
-        ]
-    beamformer, quantization = field[0]
+        entrants = values.argsort(kind="stable")[: leg.entrants]
+        beamformers, field = beamformers[entrants], field[entrants]
+        stages = nats * leg.capacity_factors, leg.squarings, leg.iterations
+        values = follow(
+            problem.channels, beamformers, field, *stages, problem.group, problem.budgets
+        )
+    beamformer, quantization = beamformers[0], field[0]
     if not keep:
         quantization = quantization_step(problem, beamformer, quantization)
     return alternate(problem, beamformer, quantization, keep_quantization=keep)
@@ -231,5 +205,5 @@ def solve(
             found["baseline2"] if unlimited else optimized([*found.values()], keep=False)
         )
     if "algorithm2" in schemes:  # last, so that the joint design does not depend on its company
-        found["algorithm2"] = _algorithm2(problem, uniform)
+        found["algorithm2"] = alternate(problem, ones, uniform, sca_steps=_MAX_ITERATIONS)
     return found

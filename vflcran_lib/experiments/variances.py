@@ -24,6 +24,7 @@ from .schemes import Design, SchemeLike, as_schemes
 MAX_DEVICE_ROUNDS = 50_000_000  # each copy of one run's downlink variances then takes 400 MB
 _CACHE_BYTES = 2**26
 Left = tuple[np.ndarray, np.ndarray]  # what a design leaves of a link: its variances and gains
+Wanted = tuple[str, Design]  # a link, and a design for it
 _cache: dict[Key, Left] = {}  # the paper's designs by fading block, oldest first
 
 
@@ -92,15 +93,10 @@ def _is_interrupt(error: BaseException | None) -> bool:
     return isinstance(error, KeyboardInterrupt)
 
 
-def _design_blocks(
-    settings: Settings,
-    trial: int,
-    link: str,
-    designs: Sequence[Design],
-    weights: np.ndarray,
-    on_block: Callable[[str], object],
-) -> list[Left]:
-    """Run `designs` on each fading block's estimates, and return what each leaves by block."""
+def _designer(
+    settings: Settings, trial: int, link: str, designs: Sequence[Design], weights: np.ndarray
+) -> Callable[[int], list[Any]]:
+    """Return what runs `designs` on a fading block's estimates, and tells what each leaves."""
     network, uplink = radio.place_network(settings, trial), link == "uplink"
     solve: Any = design.uplink_designs if uplink else design.downlink_designs
     options = {
@@ -127,7 +123,9 @@ def _design_blocks(
     def design_block(block: int) -> list[Any]:
         round_index = block * settings.coherence_rounds
         channels, estimates = radio.draw_link(network, link, round_index)
-        seed = int(stream(settings.seed, trial, f"{link} starts", block).integers(MAX_SEED))
+        seed = 0
+        if settings.restarts > 1 or any(map(callable, designs)):  # nothing else draws at random
+            seed = int(stream(settings.seed, trial, f"{link} starts", block).integers(MAX_SEED))
         place = f"trial {trial}, round {round_index}"
         try:
             found = solve(estimates, schemes=designs, seed=seed, **options)
@@ -141,54 +139,52 @@ def _design_blocks(
             raise
         return [left_by(found[one], channels, estimates) for one in designs]
 
+    return design_block
+
+
+def _design_blocks(
+    settings: Settings,
+    trial: int,
+    wanted: Sequence[Wanted],
+    weights: np.ndarray,
+    on_block: Callable[[str], object],
+) -> dict[Wanted, Left]:
+    """Design every fading block, on all cores, and return what each design leaves by block.
+
+    `wanted` lists one link's designs after the other's.
+    """
+    by_link = {link: [one for at, one in wanted if at == link] for link, _ in wanted}
+    designers = [_designer(settings, trial, *pair, weights) for pair in by_link.items()]
+
+    def design_block(block: int) -> list[Any]:
+        # The downlink's time goes to the interpreter, for which the uplink's kernels leave room.
+        return [left for designer in designers for left in designer(block)]
+
     blocks = range(fading_blocks(settings))
-    variances = np.empty((len(designs), len(blocks), *([] if uplink else [settings.devices])))
-    gains = [np.ones((len(blocks), 1)) for _ in designs]  # one column stands for all, until needed
-    # The solvers' kernels release the interpreter. A user's function may not bear threads.
-    threads = 1 if any(map(callable, designs)) else min(cores(), len(blocks))
+    shapes = {"uplink": len(blocks), "downlink": (len(blocks), settings.devices)}
+    variances = [np.empty(shapes[link]) for link, _ in wanted]
+    gains = [np.ones((len(blocks), 1)) for _ in wanted]  # one column stands for all, until needed
+    # A user's function may not bear threads.
+    threads = 1 if any(callable(one) for _, one in wanted) else min(cores(), len(blocks))
     pool = ThreadPoolExecutor(threads)
     try:
         with threadpool_limits(1, "blas"):  # its threads only slow down matrices this small
             for block, found in enumerate((pool.map if threads > 1 else map)(design_block, blocks)):
                 for index, (variance, gain) in enumerate(found):
-                    variances[index, block] = variance
+                    variances[index][block] = variance
                     if gain is not None:
                         if gains[index].shape[1] < len(gain):
                             gains[index] = np.ones((len(blocks), len(gain)))
                         gains[index][block] = gain
-                on_block(link)
+                for link in by_link:
+                    on_block(link)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
-    return list(zip(variances, gains, strict=True))
+    return dict(zip(wanted, zip(variances, gains, strict=True), strict=True))
 
 
 def _cached_bytes() -> int:
     return sum(array.nbytes for left in list(_cache.values()) for array in left)
-
-
-def _link_variances(
-    settings: Settings,
-    trial: int,
-    link: str,
-    designs: Sequence[Design],
-    weights: np.ndarray,
-    on_block: Callable[[str], object],
-) -> list[Left]:
-    """Return what each design leaves by round. A recent design of the paper's is not run again."""
-    place = (link_key(settings, link), trial, weights.tobytes() if link == "downlink" else None)
-    known = {one: _cache.get((place, one), (np.empty(0), np.empty(0))) for one in designs}
-    if new := [one for one, left in known.items() if len(left[0]) < fading_blocks(settings)]:
-        solved = _design_blocks(settings, trial, link, new, weights, on_block)
-        known.update(zip(new, solved, strict=True))
-        _cache.update({(place, one): known[one] for one in new if isinstance(one, str)})
-        while len(_cache) > 1024 or _cached_bytes() > _CACHE_BYTES:
-            _cache.pop(next(iter(_cache)), None)
-    block_of_round = np.arange(settings.rounds) // settings.coherence_rounds
-    shape = settings.rounds, settings.devices
-    return [
-        (variances[block_of_round], np.broadcast_to(gains[block_of_round], shape))
-        for variances, gains in map(known.__getitem__, designs)
-    ]
 
 
 def paired_variances(
@@ -198,11 +194,34 @@ def paired_variances(
     weights: np.ndarray,
     on_block: Callable[[str], object] = lambda link: None,
 ) -> list[Variances]:
-    """Return the variances of each pair of uplink and downlink designs."""
-    uplinks, downlinks = zip(*pairs, strict=True)
-    up = _link_variances(settings, trial, "uplink", uplinks, weights, on_block)
-    down = _link_variances(settings, trial, "downlink", downlinks, weights, on_block)
-    return [Variances(u, d, a, c) for (u, a), (d, c) in zip(up, down, strict=True)]
+    """Return the variances of each pair of uplink and downlink designs.
+
+    A recent design of the paper's is not run again.
+    """
+    places = {
+        "uplink": (link_key(settings, "uplink"), trial),
+        "downlink": (link_key(settings, "downlink"), trial, weights.tobytes()),
+    }
+    known = {
+        (link, one): _cache.get((place, one), (np.empty(0), np.empty(0)))
+        for (link, place), designs in zip(places.items(), zip(*pairs, strict=True), strict=True)
+        for one in designs
+    }
+    if new := [each for each, left in known.items() if len(left[0]) < fading_blocks(settings)]:
+        known |= _design_blocks(settings, trial, new, weights, on_block)
+        _cache.update(
+            {(places[at], one): known[at, one] for at, one in new if isinstance(one, str)}
+        )
+        while len(_cache) > 1024 or _cached_bytes() > _CACHE_BYTES:
+            _cache.pop(next(iter(_cache)), None)
+    block_of_round = np.arange(settings.rounds) // settings.coherence_rounds
+
+    def by_round(link: str, one: Design) -> Left:
+        variances, gains = (array[block_of_round] for array in known[link, one])
+        return variances, np.broadcast_to(gains, (settings.rounds, settings.devices))
+
+    both = ((by_round("uplink", up), by_round("downlink", down)) for up, down in pairs)
+    return [Variances(u, d, a, c) for (u, a), (d, c) in both]
 
 
 def noise_variances(

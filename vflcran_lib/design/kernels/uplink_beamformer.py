@@ -4,6 +4,10 @@ import numpy as np
 
 from . import compiled
 
+_TIED = (
+    1.01  # devices within this factor of the weakest amplitude are a first guess at those that bind
+)
+
 
 @compiled
 def _heard(channels: np.ndarray, beamformer: np.ndarray) -> np.ndarray:
@@ -113,18 +117,22 @@ def descend(
     binding: np.ndarray,
     tolerance: float,
     steps: int,
-) -> tuple[np.ndarray, bool]:
+) -> tuple[np.ndarray, int]:
     """Take SCA steps until they stall, each starting from the last one's `binding` devices.
 
-    Return the beamformer, and whether a step needs a sturdier solver.
+    Return the beamformer, and the steps left if one of them needs a sturdier solver, or else 0.
     """
     value = variance(channels, beamformer, q)
-    for _step in range(steps):
-        rows, lengths, _ = tangents(channels, beamformer, q)
+    for step in range(steps):
+        rows, lengths, reach = tangents(channels, beamformer, q)
+        if not binding.any():
+            weakest = reach.min()
+            for k in range(len(reach)):
+                binding[k] = reach[k] <= _TIED * weakest
         x = _pivot(np.ascontiguousarray(rows[:, :-1]), 1 / lengths, binding)
         if not len(x):
             binding[:] = False
-            return beamformer, True
+            return beamformer, steps - step
         moved = np.empty_like(beamformer)
         for j in range(len(q)):
             moved[j] = complex(x[2 * j], x[2 * j + 1]) / np.sqrt(1 + q[j])
@@ -133,4 +141,4 @@ def descend(
             beamformer = moved
         if not value < before * (1 - tolerance):
             break
-    return beamformer, False
+    return beamformer, 0
