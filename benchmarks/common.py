@@ -4,6 +4,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -47,6 +48,8 @@ def exact_round_seconds(data: "vfl.Dataset", runs: int, rounds: int) -> float:
 
 def peak_gigabytes() -> float:
     """Return the most memory that this process has held."""
+    if (status := Path("/proc/self/status")).exists():  # Linux's rusage counts the parent's too
+        return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e9 if sys.platform == "darwin" else 1e9 / 1024
     )

@@ -41,5 +41,5 @@ def run() -> Iterator[Row]:
         "… 49 devices, 8×20 antennas": partial(_designing, antennas=20),
     }
     for name, case in cases.items():
-        with ProcessPoolExecutor(1, get_context("forkserver")) as pool:  # spawn inherits our peak
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             yield name, pool.submit(case).result()

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import vflcran_lib as vfl
-from vflcran_lib.learning import descent, kernel
+from vflcran_lib.learning import descent, kernel, multirate, stepping
 from vflcran_lib.machine import compiled, has_gpu
 
 TOLERANCE = 1e-5
@@ -98,6 +98,33 @@ def test_each_option_is_trained_at_two_rates_unless_its_noise_forbids(extra):
     assert error.max() < TOLERANCE and two_rates[[0, 1, 3]].all() and not two_rates[4]
 
 
+def test_an_unregularised_run_that_the_downlink_shakes_stays_within_the_tolerance():
+    data = vfl.load_dataset("sample", 2000)
+    options = {"rounds": 400, "regularization": 0, "intercept": True, "downlink_variance": 7}
+    error, two_rates = errors(data, options)
+    assert two_rates.all() and error.max() < TOLERANCE
+
+
+@pytest.mark.parametrize("name", DATA)
+def test_the_fast_axes_are_orthonormal_and_span_the_first_gradient(name):
+    data, axes = DATA[name], stepping.spectrum(DATA[name]).axes
+    np.testing.assert_allclose(axes.T @ axes, np.eye(stepping.FAST_AXES), atol=1e-12)
+    start = np.zeros((len(axes), data.classes))
+    _, first = vfl.learning.loss_and_gradient(start, data.train_features, data.train_labels, 0)
+    assert np.linalg.norm(first - axes @ (axes.T @ first)) < 1e-5 * np.linalg.norm(first)
+
+
+def test_running_ahead_lowers_the_error_of_long_blocks(monkeypatch):
+    data, options = vfl.load_dataset("sample", 2000), {"rounds": 400}
+    edges = [0, 1, 2, 3, 5, 8, 12, 18, 27, *range(40, 400, 40), 380, 390, 395, 398, 399, 400]
+    monkeypatch.setattr(stepping, "_blocks", lambda *_, **__: list(map(range, edges, edges[1:])))
+    exact = vfl.train(data, **options, stepping="exact").weights
+    ahead, begin = vfl.train(data, **options).weights, multirate.TwoRatePass.begin
+    monkeypatch.setattr(multirate.TwoRatePass, "begin", lambda *given: begin(*given[:-1], 1))
+    plain = vfl.train(data, **options).weights
+    assert np.linalg.norm(ahead - exact) < 0.75 * np.linalg.norm(plain - exact)
+
+
 def test_the_tolerance_would_catch_two_rates_on_a_flat_spectrum(monkeypatch):
     data, options = awkward("flat", 0.001, 0.1, 200, 0)
     assert not vfl.train(data, **options).two_rates.any()
@@ -112,6 +139,18 @@ def test_blocks_of_one_round_are_exact_steps(extra):
     assert fast.two_rates.all() and not exact.two_rates.any()
     scale = np.abs(exact.weights).max(axis=(1, 2), keepdims=True)
     np.testing.assert_allclose(fast.weights / scale, exact.weights / scale, atol=1e-5)
+
+
+@pytest.mark.parametrize(("features", "classes"), [(3, 2), (30, 5), (60, 40)])
+def test_two_rates_take_fewer_features_or_more_classes_than_axes(features, classes):
+    rng = np.random.default_rng(0)
+    x, labels = rng.normal(size=(400, features)), np.arange(400) % classes
+    options = {"rounds": 30, "devices": 3, "uplink_variance": 0.5}
+    fast, exact = (
+        vfl.train(vfl.Dataset(x, labels, x, labels), **options, stepping=way).train_loss
+        for way in ("multirate", "exact")
+    )
+    assert fast == pytest.approx(exact, rel=TOLERANCE)
 
 
 def test_a_run_depends_neither_on_its_stack_nor_on_the_threads(monkeypatch):

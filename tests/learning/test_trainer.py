@@ -94,7 +94,9 @@ def test_downlink_noise_has_each_devices_covariance():
     np.testing.assert_allclose(factor.T @ factor, expected, atol=1e-8)
 
 
-def test_curves_and_the_observer_follow_the_same_weights():
+@pytest.mark.parametrize("together", [1, 4, 128])
+def test_curves_and_the_observer_follow_the_same_weights(together, monkeypatch):
+    monkeypatch.setattr("vflcran_lib.learning.trainer._EVALUATED_TOGETHER", together)
     seen = {}
     run = vfl.train(TOY, **NOISY, record_every=4, observe=seen.__setitem__)
     assert list(seen) == list(range(7))

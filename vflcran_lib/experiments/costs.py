@@ -30,7 +30,7 @@ def step_cost(step: str, case: Case, task: Task, shape: Shape) -> float:
         large = shape[0] >= stepping.MIN_SAMPLES and shape[1] >= stepping.MIN_FEATURES
         exact = settings.stepping == "exact" or settings.precision == "float64" or not large
         exact |= not all(one.settings.ideal_links for one in task.cases)
-        return 3e-4 + (_RELATIVE_COST[settings.precision] if exact else 0.2) * flops / 1e11
+        return 3e-4 + (_RELATIVE_COST[settings.precision] if exact else 0.15) * flops / 1e11
     size = settings.servers * settings.antennas * settings.devices
     return (1e-3 + 1.2e-6 * size) * settings.restarts
 
@@ -66,7 +66,8 @@ def _training_seconds(data: Dataset, stack: Stack, blocks: list[range]) -> float
     rounds, usual = stack.stops[-1], float(np.median(times))
     # A block has two large products, at its start and its end. The first round timed has one.
     seconds = setup + rounds * usual + len(blocks) * 2 * max(times[0] - usual, 0)
-    return seconds + len(stack.stops) * _seconds(lambda: evaluate(weights, data, stack))
+    some = np.stack([weights] * min(len(stack.stops), 8))  # a curve's points share a product
+    return seconds + len(stack.stops) / len(some) * _seconds(lambda: evaluate(some, data, stack))
 
 
 def optimum_seconds(settings: Settings) -> float:

@@ -70,12 +70,12 @@ def descend(data: Dataset, stack: Stack, blocks: list[range]) -> Generator[np.nd
             server = ExactPass(features, labels, stack)
         yield weights.transpose(0, 2, 1)
         amplitude = np.ones((stack.runs, 1, 1), stack.dtype)  # of the downlink's signal
-        for block in blocks or [range(t, t + 1) for t in range(rounds)]:
+        cut = blocks or [range(t, t + 1) for t in range(rounds)]
+        for block, following in zip(cut, [*map(len, cut[1:]), 1], strict=True):
             kicks = [kick(t) for t in block]
             if blocks:
-                server.begin(
-                    block, weights, [amplitude * k for k in kicks] if stack.measured else kicks
-                )
+                expected = [amplitude * k for k in kicks] if stack.measured else kicks
+                server.begin(weights, expected, following)
             for t, gradient in zip(block, kicks, strict=True):
                 variances = np.array(stack.uplink[:, t])
                 if stack.measured:
@@ -99,7 +99,7 @@ def descend(data: Dataset, stack: Stack, blocks: list[range]) -> Generator[np.nd
 
 
 def evaluate(weights: np.ndarray, data: Dataset, stack: Stack) -> tuple[np.ndarray, np.ndarray]:
-    """Return the training loss and test accuracy of what `descend` yields."""
+    """Return the training loss and test accuracy of what `descend` yields, or of several."""
     return (
         model.loss(weights, data.train_features, data.train_labels, stack.regularization),
         model.accuracy(weights, data.test_features, data.test_labels),

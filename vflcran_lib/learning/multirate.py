@@ -17,7 +17,7 @@ from .kernel import serve
 from .stack import Stack
 from .stepping import spectrum
 
-_CHUNK = 272  # samples whose scores stay in the cache; a power of two would collide there
+_CHUNK = 528  # samples whose scores stay in the cache; a power of two would collide there
 _PARTS = 16  # fixed, so that the number of threads changes no sum
 
 
@@ -37,16 +37,17 @@ class TwoRatePass:
         axes = spectrum(data).axes
         self._axes = (block_diag(axes, 1) if stack.intercept else axes).astype(stack.dtype, "C")
         count, rows = -(-len(features) // _CHUNK), stack.runs * (stack.classes - 1)
-        edges = np.unique(np.linspace(0, count, min(_PARTS, 2 * (count // 16 + 1)) + 1).astype(int))
+        edges = np.unique(np.linspace(0, count, min(_PARTS, 2 * (count // 8 + 1)) + 1).astype(int))
         self._parts = list(zip(edges, edges[1:], strict=False))
         self._held, self._sums = np.zeros((2, count, rows, _CHUNK), stack.dtype)
         self._fast = np.zeros((count, self._axes.shape[1], _CHUNK), stack.dtype)
         self._score(self._axes.T, self._fast)
         self._silence = np.zeros((1, stack.classes, len(features)), np.float32)
         self._decay = 1 - 2 * stack.learning_rate * stack.regularization
-        # The slow part of XᵀG, as a line through its mean over the last block.
-        self._force = self._slope = self._debt = np.zeros((rows, features.shape[1]), stack.dtype)
-        self._time = np.nan
+        # The slow part of XᵀG in the last block, which is the forecast for the next.
+        self._force = np.zeros((rows, features.shape[1]), stack.dtype)
+        self._debt = np.zeros_like(self._force)  # the true weights less the held, summed so far
+        self._length = 1
 
     def _by_chunk(self, work: Callable[[int, np.ndarray], np.ndarray | int]) -> np.ndarray:
         """Sum ``work(index, features)`` over the chunks, on all threads."""
@@ -68,30 +69,36 @@ class TwoRatePass:
         both = (by_run + by_run.sum(axis=1, keepdims=True)).reshape(force.shape)
         return both * (-self._stack.learning_rate / len(self._features))
 
-    def begin(self, block: range, weights: np.ndarray, kicks: Sequence[np.ndarray]) -> None:
-        """Hold the slow scores at their mean over `block`. `kicks` are the downlink's XᵀN."""
-        length = self._length = self._left = len(block)
-        powers = self._decay ** np.arange(length)
+    def begin(self, weights: np.ndarray, kicks: Sequence[np.ndarray], following: int) -> None:
+        """Hold the slow scores near their mean over a block.
+
+        `kicks` has the downlink's XᵀN for each round. `following` is the next block's length.
+        """
+        length, before = len(kicks), self._length
+        rounds = np.arange(length)
+        powers = self._decay**rounds
         reach = np.append(np.cumsum(powers)[-2::-1], 0) / length  # of each round on that mean
-        centre = float(np.average(np.array(block), weights=powers[::-1]))
-        self._gap, self._time, self._mass = centre - self._time, centre, float(powers.sum())
-        self._reach, self._lead = float(reach.sum()), float(reach @ (np.array(block) - centre))
-        self._forecast = self._force + self._slope * (self._gap if block.start else 0)
         mean = float(powers.mean()) * weights
-        for share, kick in zip(reach, kicks, strict=False):
+        for share, kick in zip(reach, kicks, strict=True):
             mean -= float(share * self._stack.learning_rate / len(self._features)) * kick
-        held = (mean[:, :-1] - mean[:, -1:]).reshape(self._force.shape) + self._debt / length
-        held += self._moved(self._reach * self._forecast + self._lead * self._slope)
-        self._score(self._slow(held), self._held)
+        step = self._moved(self._force)
+        held = (mean[:, :-1] - mean[:, -1:]).reshape(step.shape) + float(reach.sum()) * step
+        # Weights that move at a speed v run up a mean debt of -v(n² - 1)/12 within n rounds.
+        # Starting and ending each block that far ahead cancels it.
+        ahead = float(np.sqrt((length**2 - 1) * (following**2 - 1))) / 12
+        debt, self._debt = self._debt, ahead * (step - (1 - self._decay) * held)
+        self._score(self._slow(held + (debt - self._debt) / length), self._held)
+        # A surprise in the force is taken to have grown steadily since the last block's middle.
+        self._lever = float(length * reach @ (2 * rounds + before + 1)) / (before + length)
+        self._mass, self._length, self._left = float(powers.sum()), length, length
 
     def _settle(self) -> np.ndarray:
-        """End the block, and return what the forecasts left out of the slow part of XᵀG."""
+        """End the block, and return what the forecast left out of the slow part of XᵀG."""
         total = self._by_chunk(lambda i, x: self._sums[i, :, : len(x)] @ x)
-        surprise = self._slow(total) / self._mass - self._forecast
-        turn = surprise / self._gap if self._gap > 0 else 0
+        surprise = self._slow(total) / self._mass - self._force
+        self._force += surprise
         # The held scores missed their true mean. Erring the other way next time cancels that.
-        self._debt = self._length * self._moved(self._reach * surprise + self._lead * turn)
-        self._force, self._slope = self._forecast + surprise, self._slope + turn
+        self._debt += self._lever * self._moved(surprise)
         return self._mass * surprise
 
     def __call__(
@@ -108,7 +115,7 @@ class TwoRatePass:
         )
         parts = self._map(lambda chunks: serve(chunks, *arguments), self._parts)
         fast, energy = map(sum, zip(*parts, strict=True))
-        total = fast @ self._axes.T + self._forecast
+        total = fast @ self._axes.T + self._force
         self._left -= 1
         if not self._left:
             total += self._settle()

@@ -14,8 +14,8 @@ from ..machine import has_gpu
 from ..streams import stream
 from .stack import Stack
 
-FAST_AXES = 32
-LONGEST_BLOCK, LONGEST_ROUGH_BLOCK = 25, 8
+FAST_AXES, _CLASS_AXES = 32, 9  # in all, and how many of them may follow the classes' means
+LONGEST_BLOCK, LONGEST_ROUGH_BLOCK = 40, 14
 _HELD_BYTES = 2**29  # of slow scores and running sums; a larger stack is trained in parts
 MIN_FEATURES, MIN_SAMPLES = 6 * FAST_AXES, 2000  # with fewer, exact steps are as quick
 
@@ -26,10 +26,11 @@ class Spectrum(NamedTuple):
     Attributes
     ----------
     axes : (features, at most FAST_AXES), orthonormal
+        The principal axes, then those along which the classes' means differ beyond them.
     largest : the largest eigenvalue of XᵀX / L
-    largest_slow : the largest beyond `axes`
+    largest_slow : the largest beyond the principal axes
     total : the sum of all
-    slow_pull : ‖∇F(0)‖² beyond `axes`, which is large if the labels depend on slow directions
+    slow_pull : ‖∇F(0)‖² beyond the principal axes; large if the labels depend on slow directions
     """
 
     axes: np.ndarray
@@ -53,15 +54,19 @@ def spectrum(data: Dataset) -> Spectrum:
         axes = np.linalg.qr(axes).Q
         image = (features @ axes.astype(np.float32)).astype(float)
         values, turn = np.linalg.eigh(image.T @ image / samples)
-        axes = axes @ turn[:, ::-1][:, :FAST_AXES]
+        principal = FAST_AXES - min(data.classes - 1, _CLASS_AXES)
+        axes = axes @ turn[:, ::-1][:, :principal]
         residual = (np.arange(data.classes)[:, None] == data.train_labels) - 1 / data.classes
         gradient = residual.astype(np.float32) @ features / samples
+        # The slow weights move mostly along the first gradient, and the more so the more noise.
+        pull = gradient - gradient @ axes @ axes.T
+        means = np.linalg.svd(pull, full_matrices=False).Vh[: FAST_AXES - principal]
         _spectra[data] = Spectrum(
-            axes,
+            np.linalg.qr(np.hstack([axes, means.T])).Q,
             float(values[-1]),
-            float(values[:-FAST_AXES].max(initial=0)),
+            float(values[:-principal].max(initial=0)),
             float(np.einsum("ij,ij->i", features, features).mean(dtype=float)),
-            float(np.square(gradient - gradient @ axes @ axes.T).sum()),
+            float(np.square(pull).sum()),
         )
     return _spectra[data]
 
@@ -77,12 +82,22 @@ def _strain(data: Dataset, stack: Stack) -> float:
     known, step = spectrum(data), stack.learning_rate
     curvature = known.largest_slow / 2 + 2 * stack.regularization
     near_limit = max(_step_times_smoothness(data, stack), 1)
-    return near_limit * max(step * curvature / 0.015, step * known.slow_pull / 0.0012)
+    return near_limit * max(step * curvature / 0.02, step * known.slow_pull / 0.002)
 
 
-def _is_rough(stack: Stack) -> np.ndarray:
-    """Tell for each run whether its uplink noise jumps about, which no forecast can follow."""
-    return np.log1p(stack.uplink).std(axis=1) > 0.3
+def _shaking(data: Dataset, stack: Stack) -> np.ndarray:
+    """Return how hard the downlink's noise shakes the slow weights, (runs, rounds)."""
+    energy = spectrum(data).total / len(data.train_labels)
+    return stack.learning_rate * energy * stack.downlink.mean(axis=2)
+
+
+def _is_rough(data: Dataset, stack: Stack) -> np.ndarray:
+    """Tell for each run whether it moves within a block in ways that no forecast can follow.
+
+    With curves all runs count as rough: their blocks are short anyway, and one group is quicker.
+    """
+    jumps = np.log1p(stack.uplink).std(axis=1) > 0.3
+    return jumps | (_shaking(data, stack).mean(axis=1) > 0.004) | (len(stack.stops) > 1)
 
 
 def _blocks(data: Dataset, stack: Stack, rough: bool) -> list[range]:
@@ -94,9 +109,9 @@ def _blocks(data: Dataset, stack: Stack, rough: bool) -> list[range]:
     longest = LONGEST_ROUGH_BLOCK if rough else LONGEST_BLOCK
     t, cut = 0, []
     for stop in stack.stops:
-        approach = 2 if 100 < stop < stack.stops[-1] else 4
+        approach = 1.3 if 100 < stop < stack.stops[-1] else 2
         while t < stop:
-            length = round(scale * min(t / 3, longest, (stop - t) / approach))
+            length = round(scale * min(t / 2, longest, (stop - t) / approach))
             cut.append(range(t, t := t + max(length, 1)))
     return cut
 
@@ -111,8 +126,7 @@ def _suits_two_rates(data: Dataset, stack: Stack) -> np.ndarray:
         or 2 * len(_blocks(data, stack, rough=False)) > stack.stops[-1]
     ):
         return np.zeros(stack.runs, bool)
-    # Downlink noise shakes the slow weights within a block.
-    shaking = stack.learning_rate * spectrum(data).total / samples * stack.downlink.mean(axis=2)
+    shaking = _shaking(data, stack)
     safe = (shaking.mean(axis=1) <= 0.03) & (shaking.max(axis=1) <= 0.15)
     # Strong uplink noise leaves the loss steep, so that small errors in the weights show.
     if len(stack.stops) > 1:
@@ -128,13 +142,15 @@ def groups(
 
     `together` keeps a stack whole whose stepping is not "auto".
     """
-    two_rates, rough = np.full(stack.runs, stack.stepping == "multirate"), _is_rough(stack)
+    two_rates = np.full(stack.runs, stack.stepping == "multirate")
     if stack.stepping == "auto":
         two_rates = _suits_two_rates(data, stack)
     two_rates &= stack.aligned  # gains mix the fast directions with the slow ones
+    if not (two_rates.all() if together else two_rates.any()):
+        return [(np.arange(stack.runs), [])]
+    rough = _is_rough(data, stack)
     if together:
-        blocks = _blocks(data, stack, any(rough)) if two_rates.all() else []
-        return [(np.arange(stack.runs), blocks)]
+        return [(np.arange(stack.runs), _blocks(data, stack, any(rough)))]
     run_bytes = 2 * stack.dtype.itemsize * stack.classes * len(data.train_labels)
     found: list[tuple[np.ndarray, list[range]]] = [(np.flatnonzero(~two_rates), [])]
     for kind in np.unique(rough[two_rates]):

@@ -16,6 +16,8 @@ from .descent import descend, evaluate
 from .stack import Stack
 from .stepping import groups
 
+_EVALUATED_TOGETHER = 128  # models, which share the features' conversion to float64
+
 
 @dataclass(frozen=True)
 class Run:
@@ -150,27 +152,33 @@ def train(
     rounds, runs, size = stack.stops[-1], stack.runs, data.train_features.shape[1]
     final = np.empty((runs, size + stack.intercept, data.classes), stack.dtype)
     curves, two_rates = np.empty((2, runs, len(stack.stops))), np.empty(runs, bool)
-    point = {t: index for index, t in enumerate(stack.stops)}
+    stops = set(stack.stops)
     bar = tqdm(
         desc="training", total=rounds, leave=False, disable=callable(progress) or not progress
     )
     advance, share = progress if callable(progress) else bar.update, 0
     with bar, np.errstate(over="ignore", invalid="ignore"):
         for group, blocks in groups(data, stack, together=bool(observe)):
+            waiting, points = [], []
             with closing(descend(data, stack[group], blocks)) as steps:
                 for t, weights in enumerate(steps):
                     if not np.isfinite(weights.sum()):
                         _refuse_divergence(np.array(np.nan), data, stack)
-                    if t in point:
-                        curves[:, group, point[t]] = evaluate(weights, data, stack)
-                    if t == rounds and not (blocks and stack.stepping == "auto"):  # else stable
-                        _refuse_divergence(curves[0, group, -1], data, stack)
+                    if t in stops:
+                        waiting.append(weights.copy())
+                        if t < rounds and len(waiting) * len(group) >= _EVALUATED_TOGETHER:
+                            points.append(evaluate(np.stack(waiting, axis=1), data, stack))
+                            waiting.clear()
                     if observe:
                         observe(t, weights[:, :size].copy())
                     # Each group does its part of a round, so that the rounds add up.
                     done, share = divmod(share + len(group) * (t > 0), runs)
                     if done:
                         advance()
+            points.append(evaluate(np.stack(waiting, axis=1), data, stack))
+            curves[:, group] = np.concatenate(points, axis=-1)
+            if not (blocks and stack.stepping == "auto"):  # which has seen that the step is stable
+                _refuse_divergence(curves[0, group, -1], data, stack)
             final[group], two_rates[group] = weights, bool(blocks)
     recorded = np.array(stack.stops if record_every is not None else [], int)
     return Run(
