@@ -19,7 +19,7 @@ from .common import Row, exact_round_seconds, noise, seconds
 
 RELEASE = "d83f074"
 ROOT = Path(__file__).resolve().parents[1]
-SHARE = 0.04  # of the rounds, from which and its double the release's trial is extrapolated
+SHARES = 0.02, 0.16  # of the rounds, from which the release's trial is extrapolated
 SIMULATE = ("vflcran_lib", "simulate", "--set=trials=1")
 
 
@@ -71,9 +71,10 @@ def _commands(release: Path) -> Iterator[Row]:
 
     now, short, longer = (
         json.loads(_python(folder, "benchmarks.one_trial", share))
-        for folder, share in ((ROOT, 1), (release, SHARE), (release, 2 * SHARE))
+        for folder, share in ((ROOT, 1), *((release, share) for share in SHARES))
     )
-    then = {name: time + (longer[name] - time) * (1 / SHARE - 1) for name, time in short.items()}
+    reach = (1 - SHARES[0]) / (SHARES[1] - SHARES[0])
+    then = {name: time + (longer[name] - time) * reach for name, time in short.items()}
     new, old = (sum(times[name] for name in FIGURES) for times in (now, then))
     yield "One trial of Figs. 4-7", _beside(new, old, "s", "release")
     yield "… of which designs", _beside(now["designs"], then["designs"], "s", "release")

@@ -5,7 +5,7 @@ import sys
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import vflcran_lib as vfl
@@ -86,6 +86,7 @@ def errors(data, options):
     st.sampled_from(EXTRAS),
     st.integers(0, 99),
 )
+@example("standard", 0, 0.7, {}, 2)
 def test_the_default_stays_within_the_tolerance(name, regularization, step_share, extra, seed):
     data, options = awkward(name, regularization, step_share, 200, seed)
     assert errors(data, options | extra)[0].max() < TOLERANCE

@@ -28,9 +28,9 @@ class Spectrum(NamedTuple):
     axes : (features, at most FAST_AXES), orthonormal
         The principal axes, then those along which the classes' means differ beyond them.
     largest : the largest eigenvalue of XᵀX / L
-    largest_slow : the largest beyond the principal axes
+    largest_slow : the largest beyond the first FAST_AXES
     total : the sum of all
-    slow_pull : ‖∇F(0)‖² beyond the principal axes; large if the labels depend on slow directions
+    slow_pull : ‖∇F(0)‖² beyond those, which is large if the labels depend on slow directions
     """
 
     axes: np.ndarray
@@ -54,19 +54,19 @@ def spectrum(data: Dataset) -> Spectrum:
         axes = np.linalg.qr(axes).Q
         image = (features @ axes.astype(np.float32)).astype(float)
         values, turn = np.linalg.eigh(image.T @ image / samples)
-        principal = FAST_AXES - min(data.classes - 1, _CLASS_AXES)
-        axes = axes @ turn[:, ::-1][:, :principal]
+        leading = axes @ turn[:, ::-1][:, :FAST_AXES]
         residual = (np.arange(data.classes)[:, None] == data.train_labels) - 1 / data.classes
         gradient = residual.astype(np.float32) @ features / samples
-        # The slow weights move mostly along the first gradient, and the more so the more noise.
-        pull = gradient - gradient @ axes @ axes.T
-        means = np.linalg.svd(pull, full_matrices=False).Vh[: FAST_AXES - principal]
+        # The slow weights would move mostly along the first gradient, so that is made fast.
+        count = min(data.classes - 1, _CLASS_AXES)
+        kept = leading[:, : FAST_AXES - count]
+        means = np.linalg.svd(gradient - gradient @ kept @ kept.T, full_matrices=False).Vh[:count]
         _spectra[data] = Spectrum(
-            np.linalg.qr(np.hstack([axes, means.T])).Q,
+            np.linalg.qr(np.hstack([kept, means.T])).Q,
             float(values[-1]),
-            float(values[:-principal].max(initial=0)),
+            float(values[:-FAST_AXES].max(initial=0)),
             float(np.einsum("ij,ij->i", features, features).mean(dtype=float)),
-            float(np.square(pull).sum()),
+            float(np.square(gradient - gradient @ leading @ leading.T).sum()),
         )
     return _spectra[data]
 
@@ -82,7 +82,7 @@ def _strain(data: Dataset, stack: Stack) -> float:
     known, step = spectrum(data), stack.learning_rate
     curvature = known.largest_slow / 2 + 2 * stack.regularization
     near_limit = max(_step_times_smoothness(data, stack), 1)
-    return near_limit * max(step * curvature / 0.02, step * known.slow_pull / 0.002)
+    return near_limit * max(step * curvature / 0.015, step * known.slow_pull / 0.0012)
 
 
 def _shaking(data: Dataset, stack: Stack) -> np.ndarray:
@@ -103,9 +103,12 @@ def _is_rough(data: Dataset, stack: Stack) -> np.ndarray:
 def _blocks(data: Dataset, stack: Stack, rough: bool) -> list[range]:
     """Cut the rounds into blocks: short while the start is quick, and short before each stop.
 
-    Strain shortens them all. So do few samples, over which the noise averages out less.
+    Strain shortens them all. So do few samples, over which the noise averages out less, and a
+    weak regulariser, which leaves the loss steep to the end.
     """
     scale = min(len(data.train_labels) / 50_000, 1) ** 0.25 / max(_strain(data, stack), 1)
+    if stack.regularization < 0.02 * spectrum(data).largest_slow:
+        scale *= 0.6
     longest = LONGEST_ROUGH_BLOCK if rough else LONGEST_BLOCK
     t, cut = 0, []
     for stop in stack.stops:
