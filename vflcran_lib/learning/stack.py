@@ -37,6 +37,12 @@ def _per_run(name: str, value: ArrayLike, axes: dict[str, int]) -> np.ndarray:
         ) from None
 
 
+def _pick(array: np.ndarray, runs: np.ndarray) -> np.ndarray:
+    """Return ``array[runs]``, without spelling out the values that a broadcast repeats."""
+    distinct = array[:, *(slice(None if step else 1) for step in array.strides[1:])]
+    return np.broadcast_to(distinct[runs], (len(runs), *array.shape[1:]))
+
+
 def _count_runs(**per_run: np.ndarray) -> int:
     counts = {name: len(array) for name, array in per_run.items() if len(array) != 1}
     if len(set(counts.values())) > 1 or 0 in counts.values():
@@ -158,6 +164,6 @@ class Stack:
 
     def __getitem__(self, runs: np.ndarray) -> Self:
         if len(runs) == self.runs:
-            return self  # which keeps broadcast variances from being copied
+            return self
         own = ("uplink", "downlink", "uplink_gain", "downlink_gain", "trials", "debias")
-        return dataclasses.replace(self, **{name: getattr(self, name)[runs] for name in own})
+        return dataclasses.replace(self, **{name: _pick(getattr(self, name), runs) for name in own})
