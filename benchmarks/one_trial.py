@@ -1,7 +1,6 @@
-"""Time one trial of Figs. 4-7, with a share of their rounds. Also runs on the released library."""
+"""Time one trial of Figs. 4-7. Also runs on the released library."""
 
 import json
-import sys
 import tempfile
 import time
 from collections import Counter
@@ -33,7 +32,6 @@ if __name__ == "__main__":
     tasks._optimum = lambda *_: {"optimum_loss": 0, "optimum_certificate": 0}
     sweeps.dataset_for(vfl.Settings())  # the one place where both libraries have it
     with tempfile.TemporaryDirectory() as store:
-        for name, grid in FIGURES.items():
-            rounds = round(grid.settings.rounds * float(sys.argv[1]))
-            _timed(name, vfl.sweep)(name, trials=1, rounds=rounds, store=store)
+        for name in FIGURES:
+            _timed(name, vfl.sweep)(name, trials=1, store=store)
     print(json.dumps(spent | Counter(peak=peak_gigabytes())))

@@ -19,7 +19,6 @@ from .common import Row, exact_round_seconds, noise, seconds
 
 RELEASE = "d83f074"
 ROOT = Path(__file__).resolve().parents[1]
-SHARES = 0.02, 0.16  # of the rounds, from which the release's trial is extrapolated
 SIMULATE = ("vflcran_lib", "simulate", "--set=trials=1")
 
 
@@ -69,12 +68,7 @@ def _commands(release: Path) -> Iterator[Row]:
     new, old = (seconds(partial(_python, folder, *SIMULATE)) for folder in (ROOT, release))
     yield "`vflcran simulate --set trials=1`, the whole process", _beside(new, old, "s", "release")
 
-    now, short, longer = (
-        json.loads(_python(folder, "benchmarks.one_trial", share))
-        for folder, share in ((ROOT, 1), *((release, share) for share in SHARES))
-    )
-    reach = (1 - SHARES[0]) / (SHARES[1] - SHARES[0])
-    then = {name: time + (longer[name] - time) * reach for name, time in short.items()}
+    now, then = (json.loads(_python(folder, "benchmarks.one_trial")) for folder in (ROOT, release))
     new, old = (sum(times[name] for name in FIGURES) for times in (now, then))
     yield "One trial of Figs. 4-7", _beside(new, old, "s", "release")
     yield "… of which designs", _beside(now["designs"], then["designs"], "s", "release")
