@@ -18,7 +18,7 @@ from .tasks import BY_ROUND, Shape, Task, record_every, training_arguments
 from .variances import link_key
 
 _REHEARSED_DRAWS = 16
-_OPTIMUM_GRADIENTS = 40  # about what `theory.optimum` evaluates
+_OPTIMUM_GRADIENTS = 54  # what `theory.optimum` evaluates at the paper's settings
 _RELATIVE_COST = {"bfloat16": 0.5, "float32": 1.0, "float64": 3.0}
 
 
