@@ -166,4 +166,5 @@ class Stack:
         if len(runs) == self.runs:
             return self
         own = ("uplink", "downlink", "uplink_gain", "downlink_gain", "trials", "debias")
-        return dataclasses.replace(self, **{name: _pick(getattr(self, name), runs) for name in own})
+        picked: dict[str, Any] = {name: _pick(getattr(self, name), runs) for name in own}
+        return dataclasses.replace(self, **picked)
