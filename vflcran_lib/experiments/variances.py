@@ -123,9 +123,7 @@ def _designer(
     def design_block(block: int) -> list[Any]:
         round_index = block * settings.coherence_rounds
         channels, estimates = radio.draw_link(network, link, round_index)
-        seed = 0
-        if settings.restarts > 1 or any(map(callable, designs)):  # nothing else draws at random
-            seed = int(stream(settings.seed, trial, f"{link} starts", block).integers(MAX_SEED))
+        seed = int(stream(settings.seed, trial, f"{link} starts", block).integers(MAX_SEED))
         place = f"trial {trial}, round {round_index}"
         try:
             found = solve(estimates, schemes=designs, seed=seed, **options)

@@ -175,6 +175,7 @@ def train(
                     done, share = divmod(share + len(group) * (t > 0), runs)
                     if done:
                         advance()
+            # Only now has `descend` released its scores, and the threads of BLAS.
             points.append(evaluate(np.stack(waiting, axis=1), data, stack))
             curves[:, group] = np.concatenate(points, axis=-1)
             if not (blocks and stack.stepping == "auto"):  # which has seen that the step is stable

@@ -4,9 +4,8 @@ import numpy as np
 
 from . import compiled
 
-_TIED = (
-    1.01  # devices within this factor of the weakest amplitude are a first guess at those that bind
-)
+# Devices within this factor of the weakest amplitude are a first guess at those that bind.
+_TIED = 1.01
 
 
 @compiled
