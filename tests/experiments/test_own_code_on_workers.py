@@ -116,6 +116,26 @@ def test_designs_on_threads_are_those_of_one(tiny, monkeypatch):
     assert np.array_equal(found[0].downlink, found[1].downlink)
 
 
+@pytest.mark.parametrize(("own", "other"), [("uplink", "downlink"), ("downlink", "uplink")])
+def test_a_function_keeps_only_its_own_link_off_the_threads(own, other, tiny, monkeypatch):
+    threaded, draw = {own: set(), other: set()}, variances.radio.draw_link
+
+    def spy(network, link, round_index):
+        threaded[link].add(threading.current_thread() is not threading.main_thread())
+        return draw(network, link, round_index)
+
+    def mine(channels, power, noise, capacity):
+        solve = getattr(variances.design, f"design_{own}")
+        found = solve(channels, power=power, noise=noise, capacity=capacity)
+        return found.beamformer, found.quantization
+
+    monkeypatch.setattr(variances.radio, "draw_link", spy)
+    monkeypatch.setattr(variances, "cores", lambda: 2)
+    monkeypatch.setattr(variances, "_cache", {})
+    variances.noise_variances(tiny.replace(rounds=4), schemes=Scheme("mine", **{own: mine}))
+    assert threaded == {own: {False}, other: {True}}
+
+
 def test_a_paused_worker_is_reported(tiny, monkeypatch):
     distributed, dask = pytest.importorskip("distributed"), pytest.importorskip("dask")
     monkeypatch.setattr(executors, "PAUSED_SECONDS", 0)

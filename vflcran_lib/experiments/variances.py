@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -206,7 +207,10 @@ def paired_variances(
         for one in designs
     }
     if new := [each for each, left in known.items() if len(left[0]) < fading_blocks(settings)]:
-        known |= _design_blocks(settings, trial, new, weights, on_block)
+        # A user's function holds its link to one thread, so that link goes by itself.
+        own = {link for link, one in new if callable(one)}
+        for _, wanted in groupby(new, lambda each: each[0] in own):
+            known |= _design_blocks(settings, trial, list(wanted), weights, on_block)
         _cache.update(
             {(places[at], one): known[at, one] for at, one in new if isinstance(one, str)}
         )
