@@ -25,7 +25,7 @@ check:
 	$(MAKE) -j2 lint library-tests
 
 library-tests: install
-	$(PYTEST) --ignore=tests/publishing -m "not slow"
+	$(PYTEST) --ignore=tests/book/publishing -m "not slow"
 
 lint: install
 	$(PY) -m ruff check
@@ -45,7 +45,7 @@ paper: install
 # Under PYTHONDONTWRITEBYTECODE, as in many containers, each kernel would compile the library anew.
 install:
 	@$(PYTHON) scripts/install.py
-	@$(PY) -m compileall -q vflcran_lib
+	@$(PY) -m compileall -q vflcran_lib book/vflcran_book
 
 install-check: install
 	$(PY) tests/install_check.py --borrow

@@ -18,13 +18,11 @@ html:
 
 latex:
   latex_engine: xelatex
-  use_jupyterbook_latex: false # book/_ext does its work, and needs far less of TeX
+  use_jupyterbook_latex: false # our extension does its work, and needs far less of TeX
   latex_documents:
     targetname: vflcran.tex
 
 sphinx:
-  local_extensions:
-    vflcran_book: book/_ext
   recursive_update: true
   config:
     # The whole list, to leave out Jupyter Book's sphinx_thebe, whose script fails on every page.
@@ -43,7 +41,7 @@ sphinx:
       - sphinx.ext.mathjax
       - sphinx.ext.napoleon
       - sphinx-mathjax-offline
-      - vflcran_book
+      - vflcran_book.extension
     cited_title: "vflcran: an executable companion to 'Vertical Federated Learning over Cloud-RAN'"
     # A search for one of these finds its page first.
     explained_terms:

@@ -10,8 +10,9 @@ from pathlib import Path
 
 import torch
 
-from vflcran_lib import VflError, checks
-from vflcran_lib.paths import book_dir
+from vflcran_lib import VflError
+from vflcran_lib._support import checks
+from vflcran_lib._support.paths import book_dir
 
 SECTIONS = (
     "speed",

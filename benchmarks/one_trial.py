@@ -8,7 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import vflcran_lib as vfl
-from vflcran_lib.experiments import FIGURES, learners, tasks
+from vflcran_lib.experiments import FIGURES, tasks, training
 
 from .common import peak_gigabytes
 
@@ -28,7 +28,7 @@ def _timed(name: str, function: Callable[..., Any]) -> Callable[..., Any]:
 if __name__ == "__main__":
     tasks.paired_variances = _timed("designs", tasks.paired_variances)
     # The optimum is found once for all trials, so it is no part of one.
-    learners._optimum = lambda *_: {"optimum_loss": 0, "optimum_certificate": 0}
+    training._optimum = lambda *_: {"optimum_loss": 0, "optimum_certificate": 0}
     vfl.dataset_for(vfl.Settings())  # loaded once for all trials too
     with tempfile.TemporaryDirectory() as store:
         for name in FIGURES:

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 import vflcran_lib as vfl
-from vflcran_lib.design import fast_uplink
 from vflcran_lib.design.bounds import uplink_relaxation
+from vflcran_lib.design.fast import uplink as fast_uplink
 from vflcran_lib.design.problem import Problem
 
 from .common import Row, draws, limits

@@ -9,7 +9,7 @@ from unittest import mock
 import numpy as np
 
 import vflcran_lib as vfl
-from vflcran_lib.design import fast_uplink
+from vflcran_lib.design.fast import uplink as fast_uplink
 
 from .common import Row, draws, limits
 from .quality import DRAWS, STARTS, decibels

@@ -8,9 +8,9 @@ import numpy as np
 
 import vflcran_lib as vfl
 from vflcran_lib.errors import DataWarning
-from vflcran_lib.learning import stepping
-from vflcran_lib.learning.stack import Stack
-from vflcran_lib.learning.watch import SMALLEST_LOSS, TOLERANCE
+from vflcran_lib.learning.fast import stepping
+from vflcran_lib.learning.fast.stack import Stack
+from vflcran_lib.learning.fast.watch import SMALLEST_LOSS, TOLERANCE
 
 from .common import Row
 

@@ -39,8 +39,9 @@ import pandas as pd
 from scipy.optimize import brentq
 
 import vflcran_lib as vfl
-from vflcran_lib import claims, learning, plots, radio, studies
-from vflcran_lib.notebook import caption, glue, is_rerun, report, start
+from vflcran_book import claims, studies
+from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_lib import learning, plots, radio
 
 settings = start("airtime", globals())
 if left_out >= devices:

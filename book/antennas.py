@@ -32,8 +32,9 @@ seed = 0  # root of every random stream
 import numpy as np
 
 import vflcran_lib as vfl
-from vflcran_lib import claims, experiments, radio, studies
-from vflcran_lib.notebook import first_on_rerun, glue, report, start
+from vflcran_book import claims, studies
+from vflcran_book.notebook import first_on_rerun, glue, report, start
+from vflcran_lib import experiments, radio
 
 settings = start("antennas", globals())
 

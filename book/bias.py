@@ -40,8 +40,10 @@ import numpy as np
 import pandas as pd
 
 import vflcran_lib as vfl
-from vflcran_lib import checks, claims, experiments, learning, plots, studies, theory
-from vflcran_lib.notebook import caption, glue, is_rerun, report, start
+from vflcran_book import claims, drawings, studies
+from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_lib import experiments, learning, theory
+from vflcran_lib._support import checks
 
 settings = start("bias", globals())
 
@@ -173,7 +175,7 @@ points = studies.stored("bias_operating_points")
 limits = np.exp(
     np.interp(np.log([1, 3]), np.log(plain.simulated / plain.proof), np.log(plain.variance))
 )
-plots.bias.failure_map(
+drawings.floor_plots.failure_map(
     cells,
     points,
     limits,
@@ -212,7 +214,7 @@ for capacity, variance in joint.median().items():
 
 # %% tags=["hide-input"]
 curve = studies.stored("bias_floors", table="curve")
-plots.bias.bounds_by_round(curve)
+drawings.floor_plots.bounds_by_round(curve)
 caption(
     "One run's gap and its bounds by round. The gap levels off early, and the printed bounds fall "
     "through it. The corrected bound, which we derive below, stays above.",
@@ -243,7 +245,7 @@ glue("bias-first-failure", curve["round"][curve.simulated > curve.proof].min(), 
 
 # %% tags=["hide-input"]
 system = studies.stored("theorem1_system")
-plots.bias.bounds_by_power(system)
+drawings.floor_plots.bounds_by_power(system)
 caption(
     "The gap and the printed bound under both readings of the signal power. The bound fails in one "
     "case of the four: unit power at the lower capacity.",
@@ -331,8 +333,10 @@ if miss["live"] > 0.2:
 
 # %% tags=["hide-input"]
 figure, axes = plt.subplots(1, 2, figsize=(7, 4), sharey=True)
-plots.bias.floors(axes[0], live[live.samples == max(datasets)], f"{max(datasets):,} samples")
-plots.bias.floors(axes[1], plain, f"{study.settings.train_size:,} samples")
+drawings.floor_plots.floors(
+    axes[0], live[live.samples == max(datasets)], f"{max(datasets):,} samples"
+)
+drawings.floor_plots.floors(axes[1], plain, f"{study.settings.train_size:,} samples")
 axes[0].set_ylabel("Floor of the gap")
 figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 caption(
@@ -413,8 +417,8 @@ for variance, gain in zip(tried, before / after, strict=True):
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))
-plots.bias.pair(left, tried, before, after)
-plots.bias.pair(right, tried, *runs.test_accuracy.reshape(2, -1))
+drawings.floor_plots.pair(left, tried, before, after)
+drawings.floor_plots.pair(right, tried, *runs.test_accuracy.reshape(2, -1))
 left.set(xscale="log", yscale="log", xlabel="Uplink σ²", ylabel="Floor of the gap")
 right.set(xscale="log", xlabel="Uplink σ²", ylabel="Test accuracy")
 left.legend()
@@ -438,8 +442,10 @@ most, target = without.capacity_mbps.iloc[-1], without.gap.iloc[-1]
 enough = np.interp(-np.log(target), -np.log(with_debias.gap.cummin()), with_debias.capacity_mbps)
 
 figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))
-plots.bias.pair(left, without.capacity_mbps, without.gap, with_debias.gap)
-plots.bias.pair(right, without.capacity_mbps, without.test_accuracy, with_debias.test_accuracy)
+drawings.floor_plots.pair(left, without.capacity_mbps, without.gap, with_debias.gap)
+drawings.floor_plots.pair(
+    right, without.capacity_mbps, without.test_accuracy, with_debias.test_accuracy
+)
 left.annotate("", (enough, target), (most, target), arrowprops={"arrowstyle": "->"})
 left.set(yscale="log", xlabel="Fronthaul capacity (Mbps)", ylabel="Gap after the last round")
 right.set(xlabel="Fronthaul capacity (Mbps)", ylabel="Test accuracy")

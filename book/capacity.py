@@ -44,8 +44,9 @@ import numpy as np
 from IPython.display import display
 
 import vflcran_lib as vfl
-from vflcran_lib import claims, experiments, plots, radio, studies
-from vflcran_lib.notebook import caption, first_on_rerun, glue, report, start
+from vflcran_book import claims, drawings, studies
+from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
+from vflcran_lib import experiments, plots, radio
 
 settings = start("capacity", globals())
 warnings.filterwarnings("ignore", "a device's message reached")  # shown in a table below
@@ -213,7 +214,7 @@ for power, scheme, mbps in (
 finite = [mbps for mbps in capacities_mbps if np.isfinite(mbps)] or [40, 200]
 steps = sorted({float(f"{mbps:.2g}") for mbps in np.geomspace(min(finite) / 4, max(finite), 13)})
 states = studies.explorer.states(settings.replace(rounds=1), {"capacity_mbps": steps})
-display(plots.explore_network(states, settings.replace(capacity_mbps=steps[0])))
+display(drawings.explore_network(states, settings.replace(capacity_mbps=steps[0])))
 caption(
     "Each server's fronthaul bits per channel use, in a single round. When bits are scarce, the joint "
     "design gives them to the servers that its beamformer leans on. A uniform quantiser spends them "

@@ -19,8 +19,8 @@ import textwrap
 
 import numpy as np
 
-from vflcran_lib import claims, studies
-from vflcran_lib.notebook import glue, report, start
+from vflcran_book import claims, studies
+from vflcran_book.notebook import glue, report, start
 
 settings = start("claims", globals())
 findings = claims.judge_store(trials=settings.trials)

@@ -41,8 +41,9 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import vflcran_lib as vfl
+from vflcran_book import drawings
+from vflcran_book.notebook import caption, glue, start
 from vflcran_lib import experiments, plots, protocol, radio
-from vflcran_lib.notebook import caption, glue, start
 
 settings = start("cloud_ran", globals())
 
@@ -53,7 +54,7 @@ described = experiments.describe(settings, omit=("rounds", "dataset", "train_siz
 live = f"Live: one network and fading draw; {described}."
 
 # %% tags=["remove-input"]
-plots.network_diagram()
+drawings.network_diagram()
 caption(
     "The three tiers of Cloud-RAN. Each direction picks up noise twice: at a radio receiver, and "
     "where signals are quantised for the fronthaul."
@@ -160,7 +161,7 @@ stragglers = np.argsort(snr_db)[: math.ceil(devices / 10)]
 
 # %% tags=["hide-input"]
 figure, axes = plt.subplots(1, 2, figsize=(7, 3.7))
-plots.draw_network(axes[0], network, stragglers=stragglers, legend=False)
+drawings.draw_network(axes[0], network, stragglers=stragglers, legend=False)
 rank = np.arange(1, devices + 1)
 axes[1].bar(rank, np.sort(snr_db), color=np.where(rank <= len(stragglers), plots.RED, plots.GREY))
 axes[1].set(xlabel="Devices, weakest first", ylabel="Mean SNR at the nearest server (dB)")

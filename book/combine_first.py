@@ -37,9 +37,10 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from vflcran_lib import Settings, design_uplink, experiments, plots, radio, studies
+from vflcran_book import studies
+from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_lib import Settings, design_uplink, experiments, plots, radio
 from vflcran_lib.design import bounds, non_diagonal
-from vflcran_lib.notebook import caption, glue, is_rerun, report, start
 
 settings = start("combine_first", globals())
 

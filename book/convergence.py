@@ -29,8 +29,9 @@ seed = 0  # root of every random stream
 
 # %%
 import vflcran_lib as vfl
-from vflcran_lib import claims, experiments, studies
-from vflcran_lib.notebook import first_on_rerun, glue, report, start
+from vflcran_book import claims, studies
+from vflcran_book.notebook import first_on_rerun, glue, report, start
+from vflcran_lib import experiments
 
 settings = start("convergence", globals())
 

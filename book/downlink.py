@@ -40,16 +40,17 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import vflcran_lib as vfl
+from vflcran_book import drawings
+from vflcran_book.notebook import caption, glue, start
 from vflcran_lib.design import (
     SCHEMES,
     Problem,
     bounds,
     downlink_designs,
-    fast_downlink,
     reference_downlink,
     reference_tools,
 )
-from vflcran_lib.notebook import caption, glue, start
+from vflcran_lib.design.fast import downlink as fast_downlink
 
 settings = start("downlink", globals())
 
@@ -111,7 +112,7 @@ for trial in range(trials):
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, figsize=(7, 4.4), sharey=True)
 for ax, (model, title) in zip(axes, titles.items(), strict=True):
-    vfl.plots.draw_noise(ax, capacities_mbps, variances[model] | {"bound": lower_bounds})
+    drawings.draw_noise(ax, capacities_mbps, variances[model] | {"bound": lower_bounds})
     ax.set_title(title)
 axes[0].set_ylabel(r"Mean noise variance $\sigma^2_{\mathrm{DL},k}$")
 fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
@@ -309,7 +310,7 @@ for bits in (capacity, 3 * capacity):
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, figsize=(7, 3.9), sharex=True, sharey=True)
 for ax, (bits, solutions) in zip(axes, runs.items(), strict=True):
-    vfl.plots.draw_histories(
+    drawings.draw_histories(
         ax,
         {name: each.history for name, each in solutions.items()},
         default=vfl.design_downlink(part, **options | {"capacity": bits}).history[-1],
@@ -398,7 +399,7 @@ designs = downlink_designs(channels, **options)
 before, after = (0.5 / designs[scheme].noise_variance for scheme in ("baseline1", "joint"))
 
 fig, ax = plt.subplots()
-vfl.plots.draw_gains(ax, before, after)
+drawings.draw_gains(ax, before, after)
 ax.set_ylabel("Gain $g_k$ (dB)")
 caption(
     "Each device's downlink gain under Baseline 1 and under the joint design. The design "
@@ -426,7 +427,7 @@ for ax, (model, title) in zip(axes, titles.items(), strict=True):
         totals = loads.sum(axis=None if model == "joint" else 1, keepdims=True)
         bits = np.log2(1 + totals) * loads / np.maximum(totals, 1e-300)
     full = design.rate / antennas
-    vfl.plots.draw_network(ax, network, bits=bits, full_bits=full, legend=False)
+    drawings.draw_network(ax, network, bits=bits, full_bits=full, legend=False)
     ax.set_title(f"{title}\nmean variance {design.history[-1]:.2g}")
     ax.label_outer()
 fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=3)

@@ -53,14 +53,9 @@ import cvxpy as cp
 import numpy as np
 
 import vflcran_lib as vfl
-from vflcran_lib.design import (
-    Problem,
-    fast_uplink,
-    reference_downlink,
-    reference_uplink,
-    uplink_designs,
-)
-from vflcran_lib.notebook import start
+from vflcran_book.notebook import start
+from vflcran_lib.design import Problem, reference_downlink, reference_uplink, uplink_designs
+from vflcran_lib.design.fast import uplink as fast_uplink
 
 settings = start("errata", globals())
 

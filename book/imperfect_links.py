@@ -36,8 +36,9 @@ import numpy as np
 import pandas as pd
 
 import vflcran_lib as vfl
-from vflcran_lib import experiments, plots, radio, studies
-from vflcran_lib.notebook import caption, glue, is_rerun, report, start
+from vflcran_book import studies
+from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_lib import experiments, plots, radio
 
 settings = start("imperfect_links", globals())
 schemes = ["joint", "combine_first"]

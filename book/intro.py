@@ -14,8 +14,8 @@
 # %% tags=["remove-input"]
 from IPython.display import display
 
-from vflcran_lib import claims, plots, studies
-from vflcran_lib.notebook import caption, glue, report, start
+from vflcran_book import claims, drawings, studies
+from vflcran_book.notebook import caption, glue, report, start
 
 start("intro", globals())
 settings = studies.STUDIES["explorer"].settings
@@ -25,7 +25,7 @@ clean = {
     name: report.median(stored, name, "error_free") for name in ("train_loss", "test_accuracy")
 }
 
-display(plots.explore_network(states, settings.replace(capacity_mbps=40)))
+display(drawings.explore_network(states, settings.replace(capacity_mbps=40)))
 caption(
     "One network, and what its uplink does to learning. The number at an edge server is its fronthaul "
     "bits per channel use. Stragglers are the tenth of the devices that must send at the highest power; "

@@ -49,8 +49,9 @@ import pandas as pd
 from matplotlib.ticker import PercentFormatter
 
 import vflcran_lib as vfl
-from vflcran_lib import learning, plots, protocol, studies, theory
-from vflcran_lib.notebook import caption, glue, is_rerun, report, start
+from vflcran_book import studies
+from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_lib import learning, plots, protocol, theory
 
 settings = start("less_airtime", globals())
 settings = settings.replace(

@@ -35,8 +35,9 @@ import numpy as np
 import pandas as pd
 
 import vflcran_lib as vfl
-from vflcran_lib import claims, experiments, plots, radio, studies
-from vflcran_lib.notebook import caption, first_on_rerun, glue, report, start
+from vflcran_book import claims, drawings, studies
+from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
+from vflcran_lib import experiments, plots, radio
 
 settings = start("massive_mimo", globals())
 
@@ -212,13 +213,13 @@ shared = report.show_stored(
 
 # %% tags=["hide-input"]
 sweeps = {"Each server has C/N": shared, "Servers pool C": pooled}
-plots.plot_best_servers(sweeps, origin="Stored with the book: the two sweeps above")
+drawings.plot_best_servers(sweeps, origin="Stored with the book: the two sweeps above")
 caption(
     "Each network's best number of edge servers against the capacity. With equal shares, fewer bits "
     "call for fewer servers."
 )
 best = {
-    (reading, metric): plots.best_servers(table, metric)
+    (reading, metric): drawings.best_servers(table, metric)
     for reading, table in sweeps.items()
     for metric in ("train_loss", "uplink_variance")
 }
@@ -226,7 +227,7 @@ best = pd.concat(best, names=["reading", "metric"]).reset_index(level=["reading"
 report.offer_csv(best, "massive_mimo_best")
 
 # %% tags=["remove-cell"]
-for mbps, rows in plots.best_servers(shared).groupby("capacity_mbps"):
+for mbps, rows in drawings.best_servers(shared).groupby("capacity_mbps"):
     glue(f"massive_mimo_best_{mbps:g}", rows["servers"].median(), "g")
 
 # %% [markdown]

@@ -46,8 +46,9 @@ import numpy as np
 import pandas as pd
 
 import vflcran_lib as vfl
-from vflcran_lib import claims, plots, protocol, studies
-from vflcran_lib.notebook import caption, glue, is_rerun, report, start
+from vflcran_book import claims, studies
+from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_lib import plots, protocol
 
 settings = start("privacy", globals())
 vfl.checks.whole("rounds", rounds, 2, np.inf)  # the first round's scores are all zero

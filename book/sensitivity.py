@@ -32,8 +32,9 @@ import pandas as pd
 from IPython.display import HTML
 
 import vflcran_lib as vfl
-from vflcran_lib import claims, experiments, plots, radio, studies
-from vflcran_lib.notebook import caption, first_on_rerun, glue, report, start
+from vflcran_book import claims, studies
+from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
+from vflcran_lib import experiments, plots, radio
 
 settings = start("sensitivity", globals())
 

@@ -43,8 +43,9 @@ import numpy as np
 from scipy import stats
 
 import vflcran_lib as vfl
-from vflcran_lib import checks, experiments, learning, plots, theory
-from vflcran_lib.notebook import caption, glue, start
+from vflcran_book.notebook import caption, glue, start
+from vflcran_lib import experiments, learning, plots, theory
+from vflcran_lib._support import checks
 
 settings = start("theorem1", globals())
 

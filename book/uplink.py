@@ -35,15 +35,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import vflcran_lib as vfl
-from vflcran_lib.design import (
-    SCHEMES,
-    Problem,
-    bounds,
-    fast_uplink,
-    reference_uplink,
-    uplink_designs,
-)
-from vflcran_lib.notebook import caption, glue, start
+from vflcran_book import drawings
+from vflcran_book.notebook import caption, glue, start
+from vflcran_lib.design import SCHEMES, Problem, bounds, reference_uplink, uplink_designs
+from vflcran_lib.design.fast import uplink as fast_uplink
 
 settings = start("uplink", globals())
 
@@ -97,7 +92,7 @@ for trial in range(trials):
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots(figsize=(7, 4.4))
-vfl.plots.draw_noise(ax, capacities_mbps, variances)
+drawings.draw_noise(ax, capacities_mbps, variances)
 ax.set_ylabel(r"Noise variance $\sigma^2_\mathrm{UL}$")
 ax.legend()
 caption(
@@ -301,7 +296,7 @@ histories = {
     "Fast steps, from the uniform design": alternated.history,
 }
 looks = {"Algorithm 2 in cvxpy, from the uniform design": "algorithm2"}
-vfl.plots.draw_histories(ax, histories, default=default.noise_variance, bound=bound, schemes=looks)
+drawings.draw_histories(ax, histories, default=default.noise_variance, bound=bound, schemes=looks)
 ax.set_ylabel(r"Noise variance $\sigma^2_\mathrm{UL}$")
 ax.legend()
 caption(
@@ -353,7 +348,7 @@ print("lowest gain sets the noise:", np.isclose(0.5 / after.min(), designs["join
 
 # %% tags=["hide-input"]
 fig, ax = plt.subplots()
-vfl.plots.draw_gains(ax, before, after)
+drawings.draw_gains(ax, before, after)
 ax.set_ylabel("Gain $g_k$ (dB)")
 caption(
     "Each device's gain under Baseline 1 and under the joint design. Only the lowest counts, so the "
@@ -384,7 +379,7 @@ bits = {
 fig, axes = plt.subplots(1, 2, figsize=(7, 4.1), sharey=True)
 panels = [("baseline1", "Baseline 1", before), ("joint", "Joint design", after)]
 for ax, (scheme, title, gain) in zip(axes, panels, strict=True):
-    vfl.plots.draw_network(
+    drawings.draw_network(
         ax,
         network,
         stragglers=gain < 1.01 * gain.min(),

@@ -37,8 +37,10 @@ import numpy as np
 import torch
 
 import vflcran_lib as vfl
-from vflcran_lib import checks, learning, plots, protocol
-from vflcran_lib.notebook import caption, glue, start
+from vflcran_book import drawings
+from vflcran_book.notebook import caption, glue, start
+from vflcran_lib import learning, plots, protocol
+from vflcran_lib._support import checks
 
 settings = start("vertical_fl", globals())
 
@@ -190,7 +192,7 @@ glue("vertical_fl_shared", L * R, ",")
 # ## What it costs
 
 # %% tags=["remove-input"]
-plots.learning_diagram()
+drawings.learning_diagram()
 caption(
     "One round of vertical federated learning. Only a sum goes up, and one message comes back to "
     "all devices. Features and weights stay where they are."

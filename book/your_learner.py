@@ -45,8 +45,8 @@ import pandas as pd
 import torch
 
 import vflcran_lib as vfl
+from vflcran_book.notebook import caption, glue, start
 from vflcran_lib import experiments, plots, protocol
-from vflcran_lib.notebook import caption, glue, start
 
 settings = start("your_learner", globals())
 settings = settings.replace(

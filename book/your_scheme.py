@@ -31,8 +31,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 import vflcran_lib as vfl
+from vflcran_book.notebook import caption, glue, start
 from vflcran_lib import experiments, plots, radio
-from vflcran_lib.notebook import caption, glue, start
 
 settings = start("your_scheme", globals())
 

@@ -63,7 +63,7 @@ def pytest_collectstart(collector):
 
 
 def start_kernel(collector, nbval_setup):
-    from vflcran_lib.publishing.execution import with_kernel
+    from vflcran_book.publishing.execution import with_kernel
 
     with_kernel(nbval_setup)
     # The book's build has rendered the pictures, and nbval would not compare them.
@@ -103,7 +103,7 @@ def stacks(monkeypatch):
 @pytest.fixture
 def forget_designs(monkeypatch):
     """Empties the cache of designs, now and at every call."""
-    from vflcran_lib.experiments import variances
+    from vflcran_lib.links import variances
 
     def forget():
         monkeypatch.setattr(variances, "_cache", variances.DesignCache())

@@ -16,7 +16,7 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
-WHERE = "import vflcran_lib.paths as paths; print(paths.book_dir())"
+WHERE = "import vflcran_lib._support.paths as paths; print(paths.book_dir())"
 
 
 def run(*command, **options):

@@ -1,4 +1,4 @@
-"""Which part may import which, and what a chapter may take from the library."""
+"""Which part may import which, and that the tests lie as the code does."""
 
 import ast
 import importlib.util
@@ -8,80 +8,112 @@ from pathlib import Path
 import pytest
 from sphinx.util.inventory import InventoryFile
 
-from vflcran_lib._released import MOVED
+from vflcran_lib._released.moves import MOVED
 
 ROOT = Path(__file__).resolve().parents[1]
-ORDER = [
-    "errors",
-    "wording",
-    "checks",
-    "files",
-    "settings",
-    "streams",
-    "paths",
-    "machine",
-    "process",
-    "radio",
-    "data",
-    "inputs",
-    "links",
-    "design",
-    "learning",
-    "theory",
-    "protocol",
-    "experiments",
-    "plots",
-    "studies",
-    "claims",
-    "notebook",
-    "publishing",
-    "cli",
-    "__main__",
-    "_released",
-    "__init__",
-]
+LIBRARY = ROOT / "vflcran_lib"
+BOOK = ROOT / "book" / "vflcran_book"
+LAYERS = {
+    LIBRARY: [
+        "minimal",
+        "errors",
+        "_support.paths",
+        "_support.wording",
+        "_support.checks",
+        "_support.files",
+        "settings",
+        "_support",
+        "radio",
+        "data",
+        "inputs",
+        "design",
+        "learning",
+        "theory",
+        "schemes",
+        "links",
+        "protocol",
+        "experiments",
+        "plots",
+        "cli",
+        "__main__",
+        "_released",
+        "__init__",
+    ],
+    BOOK: [
+        "drawings",
+        "studies",
+        "claims",
+        "notebook",
+        "runner",
+        "publishing",
+        "extension",
+        "commands",
+        "__init__",
+    ],
+}
+UPWARDS = {
+    ("schemes", "links"),  # these two only name a learner's types
+    ("schemes", "protocol"),
+    ("design", "_released"),  # these two forward names that have left them
+    ("plots", "_released"),
+}
 
 
-def imports(path):
-    """Yield the statement, the local name and the full name of each import from the library."""
-    package = ".".join(path.relative_to(ROOT).parts[:-1])
+def imports(path, base=ROOT):
+    """Yield the full name of each import from this project."""
+    package = ".".join(path.relative_to(base).parts[:-1])
     for node in ast.walk(ast.parse(path.read_bytes())):
         if isinstance(node, ast.Import | ast.ImportFrom):
             home = "." * getattr(node, "level", 0) + (getattr(node, "module", "") or "")
             home = home and importlib.util.resolve_name(home, package) + "."
-            for alias in node.names:
-                if (home + alias.name).startswith("vflcran_lib"):
-                    yield node, alias.asname or alias.name, home + alias.name
+            names = [home + alias.name for alias in node.names]
+            yield from (name for name in names if name.startswith("vflcran_"))
 
 
-def test_a_part_imports_only_from_those_above_it():
-    for path in (ROOT / "vflcran_lib").rglob("*.py"):
-        own = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        used = {name.split(".")[1] for *_, name in imports(path)} - {"__version__"}
-        assert used <= set(ORDER[: ORDER.index(own) + 1]), path
+def layer_of(name, layers):
+    return next(layer for layer in layers if f"{name}.".startswith(f"{layer}."))
+
+
+@pytest.mark.parametrize("package", LAYERS, ids=lambda package: package.name)
+def test_a_part_imports_only_from_those_above_it(package):
+    layers = LAYERS[package]
+    for path in package.rglob("*.py"):
+        own = layer_of(".".join(path.relative_to(package).with_suffix("").parts), layers)
+        for name in imports(path, package.parent):
+            top, _, inside = name.partition(".")
+            if top == package.name and inside != "__version__":
+                used = layer_of(inside, layers)
+                assert layers.index(used) <= layers.index(own) or (own, used) in UPWARDS, path
+
+
+def test_the_library_reaches_the_book_only_for_old_names_and_four_commands():
+    for path in set(LIBRARY.rglob("*.py")) - set(LIBRARY.glob("_released/*.py")):
+        reached = [name for name in imports(path) if name.startswith(BOOK.name)]
+        assert len(reached) == (4 if path == LIBRARY / "cli/main.py" else 0), path
 
 
 def test_nothing_of_ours_uses_an_old_path():
     old = tuple(f"vflcran_lib.{name}." for name in MOVED)
+    of_releases = {ROOT / "tests/test_promises.py", *ROOT.glob("tests/released/**/*.py")}
     for folder in ("vflcran_lib", "book", "benchmarks", "scripts", "tests"):
-        for path in set((ROOT / folder).rglob("*.py")) - {ROOT / "tests/test_promises.py"}:
-            assert not [name for *_, name in imports(path) if f"{name}.".startswith(old)], path
+        for path in set((ROOT / folder).rglob("*.py")) - of_releases:
+            assert not [name for name in imports(path) if f"{name}.".startswith(old)], path
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "book").glob("*.py")), ids=lambda path: path.stem)
-def test_a_chapter_takes_three_lines_of_listed_names(path):
-    assert len({node for node, *_ in imports(path)}) <= 3
+def test_each_folder_of_tests_has_its_folder_of_code():
+    for path in ROOT.glob("tests/**/test_*.py"):
+        folder = path.parent.relative_to(ROOT / "tests").as_posix()
+        code = folder.replace("support", "_support").replace("book", str(BOOK), 1)
+        assert folder.startswith("golden") or (LIBRARY / code).is_dir(), path
+
+
+def test_the_api_page_is_short_and_lists_only_the_library():
     if not (inventory := ROOT / "_build/html/objects.inv").exists():
         pytest.skip("needs the built book: run make book")
     with inventory.open("rb") as file:
         kinds = InventoryFile.load(file, "", "{}{}".format)
     listed = {name for kind in kinds if kind.startswith("py:") for name in kinds[kind]}
-    homes = {local: name for _, local, name in imports(path)}
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        first, *rest = ast.unparse(node).split(".")
-        plain = all(part.isidentifier() for part in rest)
-        if isinstance(node, ast.Name | ast.Attribute) and first in homes and plain:
-            name = homes[first]
-            while rest and hasattr(pkgutil.resolve_name(name), "__file__"):
-                name += f".{rest.pop(0)}"
-            assert name in listed or hasattr(pkgutil.resolve_name(name), "__file__"), name
+    assert 10 < len(listed) <= 160
+    for name in listed:
+        home = getattr(pkgutil.resolve_name(name), "__module__", None) or name
+        assert not home.startswith(BOOK.name), name

@@ -4,7 +4,9 @@ from importlib import import_module
 from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
-from . import _released, process  # noqa: F401  (both act on import)
+from . import _released  # noqa: F401  (acts on import)
+from ._support import paths as _paths
+from ._support import process as _process  # noqa: F401  (acts on import)
 from .errors import VflError as VflError
 from .settings import Settings as Settings
 
@@ -15,19 +17,22 @@ if TYPE_CHECKING:
     from .design import design_downlink as design_downlink
     from .design import design_uplink as design_uplink
     from .experiments import Scheme as Scheme
-    from .experiments import make_links as make_links
     from .experiments import simulate as simulate
     from .experiments import sweep as sweep
     from .learning.trainer import train as train
+    from .links import make_links as make_links
     from .protocol import run_protocol as run_protocol
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
+
+_paths.register_book_package()
 
 # These, and parts such as `radio`, are imported on first use: torch and numba take seconds.
 _HOMES = {
     **dict.fromkeys(("Dataset", "dataset_for", "load_dataset"), "data"),
     **dict.fromkeys(("design_downlink", "design_uplink"), "design"),
-    **dict.fromkeys(("Scheme", "make_links", "simulate", "sweep"), "experiments"),
+    **dict.fromkeys(("Scheme", "simulate", "sweep"), "experiments"),
+    "make_links": "links",
     "train": "learning.trainer",
     "run_protocol": "protocol",
 }

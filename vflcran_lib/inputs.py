@@ -1,14 +1,27 @@
 """What a run works on. The data, its parties and the channels are resolved once, as it begins."""
 
+from collections.abc import Hashable
 from typing import NamedTuple
 
+from ._support.files.channels import ChannelFile, Channels, read_channels
 from .data import Dataset, dataset_for, for_loss, with_parties
 from .errors import InputError
-from .files.channels import Channels, read_channels
-from .settings import Settings
+from .settings import Settings, Step
 
 MAX_DEVICE_ROUNDS = 50_000_000  # each copy of one run's downlink variances then takes 400 MB
 MAX_SYMBOLS = 10**8  # of a round that runs message by message, over all devices and antennas
+
+
+#: Some settings, as pairs of a name and a value.
+Values = frozenset[tuple[str, Hashable]]
+
+
+def values_affecting(steps: Step, settings: Settings, channels: ChannelFile | None) -> Values:
+    """Return the settings that affect `steps`. A file of channels counts by its content."""
+    values = settings.affecting(steps)
+    if "channels" in values and channels:
+        values["channels"] = channels.digest
+    return frozenset(values.items())
 
 
 class Inputs(NamedTuple):

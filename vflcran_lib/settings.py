@@ -8,9 +8,9 @@ from enum import Flag, auto
 from functools import cache
 from typing import Any, Self
 
-from . import checks
+from ._support import checks
+from ._support.files.channels import ChannelFile, read_channels
 from .errors import InputError
-from .files.channels import ChannelFile, read_channels
 
 FRONTHAULS = ("joint", "per_server", "equal_share")
 SIGNAL_POWERS = ("unit", "measured")

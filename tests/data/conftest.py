@@ -4,7 +4,7 @@ import struct
 import numpy as np
 import pytest
 
-from vflcran_lib.data.idx import ROLES, standard_name
+from vflcran_lib.data.readers.idx import ROLES, standard_name
 
 
 def _idx_bytes(array):

@@ -12,7 +12,7 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 from vflcran_lib import Settings, load_dataset, theory, train
 from vflcran_lib.data import Dataset, dataset_for, named
 from vflcran_lib.data.dataset import read_only, scaled
-from vflcran_lib.data.own import split
+from vflcran_lib.data.readers.own import split
 from vflcran_lib.data.samples import Samples
 from vflcran_lib.errors import InputError
 from vflcran_lib.protocol import run_protocol

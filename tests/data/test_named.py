@@ -13,8 +13,8 @@ import pytest
 
 from vflcran_lib import load_dataset
 from vflcran_lib.data import named
-from vflcran_lib.data.idx import ROLES, standard_name
 from vflcran_lib.data.named import mirrors as real_mirrors
+from vflcran_lib.data.readers.idx import ROLES, standard_name
 from vflcran_lib.errors import InputError
 
 

@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from vflcran_lib import Settings, design_downlink, design_uplink, radio
-from vflcran_lib.design import bounds, fast_uplink
+from vflcran_lib.design import bounds
 from vflcran_lib.design.bounds import downlink_bound, uplink_bound, uplink_relaxation
+from vflcran_lib.design.fast import uplink as fast_uplink
 from vflcran_lib.design.problem import Problem
 from vflcran_lib.errors import InputError
 from vflcran_lib.radio.network import complex_normal

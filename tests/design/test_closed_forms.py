@@ -6,9 +6,10 @@ from scipy.optimize import approx_fprime
 
 import vflcran_lib as vfl
 from vflcran_lib import radio
-from vflcran_lib.design import SCHEMES, Problem, fast_uplink
-from vflcran_lib.design.kernels.search import Landscape, evaluate
-from vflcran_lib.design.kernels.uplink_quantization import rate_and_slopes
+from vflcran_lib.design import SCHEMES, Problem
+from vflcran_lib.design.fast import uplink as fast_uplink
+from vflcran_lib.design.fast.kernels.search import Landscape, evaluate
+from vflcran_lib.design.fast.kernels.uplink_quantization import rate_and_slopes
 
 POWER, NOISE = 0.2, 6e-14
 LIMITS = {"power": POWER, "noise": NOISE}

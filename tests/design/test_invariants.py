@@ -8,13 +8,8 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from vflcran_lib import radio
-from vflcran_lib.design import (
-    SCHEMES,
-    UPLINK_SCHEMES,
-    downlink_designs,
-    fast_uplink,
-    uplink_designs,
-)
+from vflcran_lib.design import SCHEMES, UPLINK_SCHEMES, downlink_designs, uplink_designs
+from vflcran_lib.design.fast import uplink as fast_uplink
 from vflcran_lib.design.problem import Problem
 from vflcran_lib.settings import FRONTHAULS
 
@@ -163,7 +158,7 @@ def test_algorithm2_neither_runs_the_search_nor_changes_it(monkeypatch):
     assert (
         together["joint"].noise_variance == solve("uplink", channels, 12.0)["joint"].noise_variance
     )
-    monkeypatch.delattr("vflcran_lib.design.fast_uplink._search")
+    monkeypatch.delattr("vflcran_lib.design.fast.uplink._search")
     alone = solve("uplink", channels, 12.0, schemes=["algorithm2"])["algorithm2"]
     assert alone.noise_variance == together["algorithm2"].noise_variance
     assert alone.history[0] == pytest.approx(together["baseline1"].noise_variance)

@@ -11,9 +11,9 @@ from scipy.optimize import minimize_scalar
 
 import vflcran_lib as vfl
 from vflcran_lib import radio
+from vflcran_lib._support.paths import book_dir
 from vflcran_lib.design import UplinkDesign
 from vflcran_lib.errors import InputError
-from vflcran_lib.paths import book_dir
 
 CHANNELS = radio.network.complex_normal(np.random.default_rng(0), (2, 2, 3))
 LINK = {"power": 2.0, "noise": 0.1, "capacity": 12}

@@ -13,12 +13,12 @@ from vflcran_lib import Settings, design_downlink, design_uplink, radio
 from vflcran_lib.design import (
     SCHEMES,
     downlink_designs,
-    fast_downlink,
-    fast_uplink,
     reference_downlink,
     reference_uplink,
     uplink_designs,
 )
+from vflcran_lib.design.fast import downlink as fast_downlink
+from vflcran_lib.design.fast import uplink as fast_uplink
 from vflcran_lib.design.problem import Problem
 from vflcran_lib.errors import InputError, SolverError
 from vflcran_lib.radio.network import complex_normal

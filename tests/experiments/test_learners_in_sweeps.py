@@ -8,11 +8,12 @@ import pandas as pd
 import pytest
 
 import vflcran_lib as vfl
-from vflcran_lib import plots, studies
+from vflcran_book import studies
+from vflcran_lib import plots
+from vflcran_lib._support.fingerprints import fingerprint
 from vflcran_lib.cli.main import main
 from vflcran_lib.errors import DivergenceError, InputError, RunWarning
 from vflcran_lib.experiments import as_grid
-from vflcran_lib.experiments.fingerprints import fingerprint
 from vflcran_lib.experiments.tables import unfold_curves
 
 pytestmark = pytest.mark.filterwarnings("ignore::vflcran_lib.errors.RunWarning")

@@ -10,7 +10,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from vflcran_lib import Settings, dataset_for, notebook, radio, simulate, studies, sweep
+from vflcran_book import notebook, studies
+from vflcran_book.notebook.parameters import declared, resolve
+from vflcran_lib import Settings, dataset_for, radio, simulate, sweep
 from vflcran_lib.cli.main import main
 from vflcran_lib.design import UPLINK_SCHEMES
 from vflcran_lib.errors import InputError
@@ -20,7 +22,6 @@ from vflcran_lib.experiments.store import Store
 from vflcran_lib.experiments.sweeps import Plan
 from vflcran_lib.experiments.tables import read_table
 from vflcran_lib.experiments.tasks import compute
-from vflcran_lib.notebook.parameters import declared, resolve
 
 UP, DOWN = 1e-6 * np.random.default_rng(0).normal(size=(2, 6, 3, 2, 4, 2)).view(complex)[..., 0]
 GRID = {"capacity_mbps": [10, 20], "schemes": "baseline1"}

@@ -16,11 +16,12 @@ import pytest
 
 from vflcran_lib import simulate, sweep
 from vflcran_lib.errors import InputError, VflError
-from vflcran_lib.experiments import executors, variances
+from vflcran_lib.experiments import executors
 from vflcran_lib.experiments.cases import Training
-from vflcran_lib.experiments.schemes import Scheme
 from vflcran_lib.experiments.shipping import parcels
 from vflcran_lib.experiments.tasks import Task
+from vflcran_lib.links import variances
+from vflcran_lib.schemes import Scheme
 
 GRID = {"capacity_mbps": [200]}
 LOOPBACK = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "n_workers": 1}

@@ -6,8 +6,9 @@ import vflcran_lib as vfl
 from vflcran_lib import design, radio
 from vflcran_lib.data import dataset_for
 from vflcran_lib.errors import InputError, VflError
-from vflcran_lib.experiments import tasks, variances
-from vflcran_lib.experiments.variances import noise_variances
+from vflcran_lib.experiments import tasks
+from vflcran_lib.links import variances
+from vflcran_lib.links.variances import noise_variances
 
 
 @pytest.fixture

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from vflcran_lib import Settings, studies, sweep
+from vflcran_book import studies
+from vflcran_lib import Settings, sweep
 from vflcran_lib.data import dataset_for
 from vflcran_lib.errors import InputError, VflError
 from vflcran_lib.experiments import FIGURES

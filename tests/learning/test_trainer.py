@@ -10,7 +10,7 @@ import vflcran_lib as vfl
 from vflcran_lib.data import Dataset
 from vflcran_lib.errors import DivergenceError, InputError, RunWarning
 from vflcran_lib.learning import model
-from vflcran_lib.learning.products import times_transpose
+from vflcran_lib.learning.fast.products import times_transpose
 
 
 def toy(samples=1500, features=7, classes=3):
@@ -46,7 +46,7 @@ def test_without_noise_it_is_gradient_descent(classes, precision, tolerance):
 def test_the_portable_path_agrees_with_onednn(monkeypatch):
     packed = vfl.train(TOY, **NOISY, uplink_variance=1.0)
     monkeypatch.setattr(torch.backends.mkldnn, "enabled", False)
-    monkeypatch.setattr("vflcran_lib.learning.products._packed", None)
+    monkeypatch.setattr("vflcran_lib.learning.fast.products._packed", None)
     portable = vfl.train(TOY, **NOISY, uplink_variance=1.0)
     np.testing.assert_allclose(portable.weights, packed.weights, atol=1e-6)
 

@@ -6,8 +6,8 @@ import torch
 from torch.func import jacrev, vmap
 
 from vflcran_lib import theory, train
+from vflcran_lib._support.streams import stream
 from vflcran_lib.learning import model
-from vflcran_lib.streams import stream
 
 STEP, QUIET_ROUNDS = 0.1, 10
 

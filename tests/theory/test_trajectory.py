@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from vflcran_lib import Settings, theory
 from vflcran_lib.errors import InputError
-from vflcran_lib.experiments.variances import noise_variances
 from vflcran_lib.learning import model
+from vflcran_lib.links.variances import noise_variances
 from vflcran_lib.theory import trajectory
 
 

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from .. import studies
+from vflcran_book import studies
+from vflcran_book.studies.bias_files import Stored, read_bias_file
+
 from ..errors import InputError
-from ..studies.bias_files import Stored, read_bias_file
 
 
 def stored(name: str, folder: str | Path | None = None) -> Stored:

@@ -1,7 +1,7 @@
 """What `experiments.paper` offered: the studies that are sweeps."""
 
-from .. import studies
-from ..studies import VARIANTS, stored, study
+from vflcran_book import studies
+from vflcran_book.studies import VARIANTS, stored, study
 
 __all__ = ["STUDIES", "VARIANTS", "stored", "study"]
 STUDIES = {name: one for name, one in studies.STUDIES.items() if not one.measure}

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from .. import __version__
 from ..errors import VflError
-from . import book, claims, paper, run, simulate, sweep
+from . import simulate, sweep
 
 
 class _Parser(argparse.ArgumentParser):
@@ -21,6 +21,8 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     """Return the parser of every command."""
+    from vflcran_book.commands import book, claims, paper, run  # they import this package
+
     parser = _Parser(
         prog="vflcran",
         description="Vertical federated learning over Cloud-RAN: simulate it, or rerun the book.",

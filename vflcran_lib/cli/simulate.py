@@ -3,9 +3,9 @@
 import argparse
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..files.channels import read_channels
+from .._support.files.channels import read_channels
+from .._support.wording import count
 from ..settings import Settings
-from ..wording import count
 from .options import add_set_option, parse_assignments
 
 if TYPE_CHECKING:

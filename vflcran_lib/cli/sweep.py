@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from .. import checks
+from .._support import checks
 from ..errors import InputError
 from .options import add_set_option, add_work_options, parse_assignments
 from .simulate import split_list, summary
@@ -15,7 +15,7 @@ from .simulate import split_list, summary
 if TYPE_CHECKING:
     import pandas as pd
 
-    from ..experiments.figures import Grid
+    from ..experiments.grids import Grid
     from ..experiments.store import Store
 
 _FREE_TEXT = ("dataset", "channels", "label_column")  # may hold a comma, so lists need brackets
@@ -45,7 +45,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def _grid(arguments: argparse.Namespace, store: "Store") -> "Grid":
-    from ..experiments.figures import FIGURES, as_grid
+    from ..experiments.grids import FIGURES, as_grid
 
     checks.known_names("figure", [arguments.figure], [*FIGURES, "grid"])
     changes: dict[str, Any] = {}
@@ -71,9 +71,9 @@ def _write_files(table: "pd.DataFrame", grid: "Grid", folder: Path, style: str) 
     matplotlib.use("agg")
     from ..experiments.store import write_atomically
     from ..experiments.tables import to_csv, unfold_curves
-    from ..plots.results import plot_sweep
     from ..plots.series import with_excess
     from ..plots.style import use_style
+    from ..plots.sweep_figure import plot_sweep
 
     def write(suffix: str, content: bytes) -> None:
         path = folder / f"{grid.name}{suffix}"

@@ -12,8 +12,8 @@ from .labels import REGRESSION, seem_measured, seem_uncounted
 from .limits import MAX_CLASSES, MAX_MAGNITUDE, check_size
 from .notices import notice
 from .preparation import Preparation, as_array
+from .readers.spreadsheet import number_of
 from .scaling import fit_scaling
-from .spreadsheet import number_of
 
 _ARRAYS = ("train_features", "train_labels", "test_features", "test_labels")
 

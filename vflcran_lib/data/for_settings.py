@@ -5,13 +5,13 @@ import warnings
 from functools import lru_cache
 from typing import Any
 
-from .. import checks
+from .._support import checks
 from ..errors import DataWarning, InputError
 from ..settings import NAMED_DATA, Settings, Step
 from .dataset import Dataset, read_only
 from .loading import load_dataset, path_of
 from .named import FOLDER_VARIABLE
-from .sources import source_of
+from .readers.sources import source_of
 
 
 def dataset_for(settings: Settings) -> Dataset:

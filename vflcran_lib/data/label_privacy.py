@@ -6,9 +6,9 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._support.streams import chosen_trial, stream
 from ..errors import InputError
 from ..settings import Settings
-from ..streams import chosen_trial, stream
 from .dataset import Dataset, check_dataset
 
 # Kept apart from the randomised copies, which learners get.

@@ -10,7 +10,7 @@ import numpy as np
 from ..errors import InputError
 from .limits import MAX_CLASSES
 from .notices import listed, notice, quoted
-from .spreadsheet import BOOLEANS, is_number, number_of
+from .readers.spreadsheet import BOOLEANS, is_number, number_of
 
 MISSING = re.compile(r"|#[A-Z/0]+[!?]|#N/A|#NV|N/A|n/a|NaN|nan|NULL|\?")
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|average|mean):?", re.I)

@@ -7,9 +7,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, cast
 
+from .._support.files.bounded import reading
+from .._support.files.signatures import Format, format_of
 from ..errors import InputError
-from ..files.reading import reading
-from ..files.signatures import Format, format_of
 
 MAX_SAMPLES = 10_000_000
 MAX_FEATURES = 100_000

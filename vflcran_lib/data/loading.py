@@ -9,12 +9,12 @@ import numpy as np
 from ..errors import InputError
 from ..settings import NAMED_DATA, Settings
 from .coding import fit_coding
-from .columns import TableOptions
 from .dataset import Dataset, for_loss
 from .named import PUBLISHED, read_published, read_sample
 from .notices import notice
-from .own import read_own
 from .preparation import Preparation
+from .readers.columns import TableOptions
+from .readers.own import read_own
 from .samples import Samples
 from .scaling import fit_scaling
 

@@ -13,9 +13,9 @@ import numpy as np
 from filelock import FileLock, Timeout
 from platformdirs import user_cache_path
 
+from .._support.files.bounded import BLOCK_BYTES
 from ..errors import InputError
-from ..files.reading import BLOCK_BYTES
-from .idx import ROLES, idx_files, read_idx, require, standard_name
+from .readers.idx import ROLES, idx_files, read_idx, require, standard_name
 from .samples import Samples
 
 FOLDER_VARIABLE = "VFLCRAN_DATA"

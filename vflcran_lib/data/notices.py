@@ -3,8 +3,8 @@
 import warnings
 from collections.abc import Iterable
 
+from .._support.wording import closest
 from ..errors import DataWarning
-from ..wording import closest
 
 _MOST_LISTED = 20
 

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._support.wording import count
 from ..errors import InputError
-from ..wording import count
-from .cells import is_gap
 from .coding import Coding
-from .columns import TableOptions
-from .header import places_of
 from .limits import MAX_MAGNITUDE
-from .new_rows import read_new_rows
 from .notices import listed, notice, quoted
+from .readers.cells import is_gap
+from .readers.columns import TableOptions
+from .readers.header import places_of
+from .readers.new_rows import read_new_rows
+from .readers.spreadsheet import number_of, text_of
 from .samples import Column
 from .scaling import Scaling
-from .spreadsheet import number_of, text_of
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -12,7 +12,7 @@ from scipy.optimize import linprog
 
 from ..errors import InputError
 from ..radio import uplink_antenna_bits
-from . import arrays
+from . import array_arguments
 from .request import Request
 
 RELATIVE_GAP = 1e-7
@@ -94,7 +94,7 @@ def uplink_relaxation(
     the result bounds the joint problem (31) at every capacity.
     """
     request = Request.checked("uplink", channels, power, noise, math.inf)
-    levels = arrays.quantization(quantization, request.channels.shape[:2])
+    levels = array_arguments.quantization(quantization, request.channels.shape[:2])
     if not levels.min() >= 0:
         raise InputError(f"quantization must be at least 0 on every antenna, not {levels.min():g}")
     whitened = request.problem.channels / np.sqrt(1 + levels.reshape(-1, 1) / request.noise)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import radio
 from ..radio.fronthaul import needed_capacity
-from ..radio.links import combines_first
+from ..radio.transmission import combines_first
 from .request import Request
 
 # Relative, some eight units in single precision's last place. A larger excess is no rounding.

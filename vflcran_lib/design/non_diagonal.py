@@ -17,7 +17,7 @@ import numpy as np
 from scipy.optimize import brentq, minimize
 
 from .. import radio
-from . import fast_uplink
+from .fast import uplink as fast_uplink
 from .problem import Problem
 
 _MAX_NATS = 500.0  # more changes no digit of a noise variance, and e^C would overflow

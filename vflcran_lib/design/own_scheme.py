@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from .._support.streams import stream
 from ..errors import InputError
-from ..radio.links import combines_first
-from ..streams import stream
-from . import arrays, constraints
+from ..radio.transmission import combines_first
+from . import array_arguments, constraints
 from .request import Request, scheme_name
 from .results import UplinkDesign
 
@@ -46,12 +46,16 @@ def _read(answer: Any, request: Request) -> tuple[np.ndarray, np.ndarray, np.nda
         beamformer, quantization, *more = answer
         (scalars,) = more or [None]
     except (TypeError, ValueError):
-        raise InputError(f"got {arrays.describe(answer)}") from None
+        raise InputError(f"got {array_arguments.describe(answer)}") from None
     if scalars is not None:
         if request.link == "downlink":
             raise InputError("got 3 results, but only the uplink has transmit scalars")
-        scalars = arrays.transmit_scalars(scalars, request.channels.shape[2])
-    return arrays.beamformer(beamformer, shape), arrays.quantization(quantization, levels), scalars
+        scalars = array_arguments.transmit_scalars(scalars, request.channels.shape[2])
+    return (
+        array_arguments.beamformer(beamformer, shape),
+        array_arguments.quantization(quantization, levels),
+        scalars,
+    )
 
 
 def ask(

@@ -9,10 +9,10 @@ import cvxpy as cp
 import numpy as np
 from scipy.optimize import brentq
 
+from .._support.process import ignoring_warning
+from .._support.streams import stream
 from ..errors import SolverError
-from ..process import ignoring_warning
 from ..radio.network import complex_normal
-from ..streams import stream
 from .problem import Problem, Solution
 
 # A beamformer and Q's diagonal, in the units of `Solution`.

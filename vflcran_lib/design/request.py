@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._support import checks
 from ..errors import InputError
 from ..settings import FRONTHAULS, MIN_CAPACITY_BITS
-from . import arrays
+from . import array_arguments
 from .problem import Problem
 
 Design = str | Callable[..., Any]  # one link's: a scheme's name, or a user's function
@@ -20,7 +20,7 @@ _SNR_LIMIT_DB = 300
 
 
 def _number(name: str, value: Any, low: float, high: float) -> float:
-    return checks.number(name, arrays.scalar(name, value), low, high)
+    return checks.number(name, array_arguments.scalar(name, value), low, high)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Request:
         weights: ArrayLike | None = None,
     ) -> "Request":
         """Validate the arguments of `design_uplink` or `design_downlink`."""
-        channels = arrays.channels(channels)
+        channels = array_arguments.channels(channels)
         power = _number("power (watts)", power, 1e-100, 1e100)
         noise = _number("noise (watts)", noise, 1e-100, 1e100)
         snr_db = 20 * np.log10(np.abs(channels).max(axis=(0, 1))) + 10 * np.log10(power / noise)
@@ -61,7 +61,7 @@ class Request:
             )
         capacity = _number("capacity (bits)", capacity, MIN_CAPACITY_BITS, math.inf)
         fronthaul = checks.choice("fronthaul", fronthaul, FRONTHAULS)
-        weights = arrays.weights(weights, channels.shape[2])
+        weights = array_arguments.weights(weights, channels.shape[2])
         return cls(link, channels, power, noise, capacity, fronthaul, weights)
 
     @cached_property

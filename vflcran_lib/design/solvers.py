@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from .. import checks
+from .._support import checks
 from ..errors import InputError
 from .problem import SCHEMES, UPLINK_SCHEMES, Problem, Solution
 from .request import Design, Request
@@ -27,7 +27,7 @@ def _scheme_by_scheme(
     seed: int,
 ) -> dict[str, Solution]:
     """Make a `Solver` of a reference's `solve`, which designs one scheme from one start."""
-    from .starts import best, restart_directions
+    from .fast.starts import best, restart_directions
 
     random_starts = list(restart_directions(len(problem.channels), restarts, seed))
     solutions = {}
@@ -40,7 +40,8 @@ def _scheme_by_scheme(
 def solver_for(link: str, name: str) -> Solver:
     """Return the solver "fast" or "cvxpy" of the "uplink" or the "downlink"."""
     if name == "fast":
-        from . import fast_downlink, fast_uplink
+        from .fast import downlink as fast_downlink
+        from .fast import uplink as fast_uplink
 
         return fast_uplink.solve if link == "uplink" else fast_downlink.solve
     from . import reference_downlink, reference_uplink
@@ -63,10 +64,10 @@ def solve(
                 f'solver "{solver}" runs the paper\'s algorithms, and the paper has none for '
                 'scheme "combine_first"; use solver="fast"'
             )
-        from . import combining
+        from .fast import combine_first
 
         servers = len(request.channels)
-        solutions["combine_first"] = combining.solve(request.problem, servers, restarts, seed)
+        solutions["combine_first"] = combine_first.solve(request.problem, servers, restarts, seed)
     others = [name for name in names if name != "combine_first"]
     if others:
         solutions |= solver_for(request.link, solver)(request.problem, others, restarts, seed)

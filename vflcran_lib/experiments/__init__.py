@@ -1,11 +1,11 @@
 """Grids of operating points, computed in tasks and kept in a store."""
 
-from ..wording import count
-from .figures import FIGURES, Grid, as_grid
-from .labels import describe
-from .schemes import Scheme
+from .._support.wording import count
+from ..links.variances import downlink_weights, make_links, noise_variances
+from ..schemes import Scheme
+from .descriptions import describe
+from .grids import FIGURES, Grid, as_grid
 from .sweeps import simulate, sweep
-from .variances import downlink_weights, make_links, noise_variances
 
 __all__ = [
     "FIGURES",

@@ -10,20 +10,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from ..files.channels import ChannelFile
+from .._support.files.channels import ChannelFile
+from ..inputs import Values, values_affecting
+from ..schemes import ERROR_FREE, Scheme, SchemeKey
 from ..settings import Settings, Step
-from .schemes import ERROR_FREE, Scheme, SchemeKey
-
-#: Some settings, as pairs of a name and a value.
-Values = frozenset[tuple[str, Hashable]]
-
-
-def values_affecting(steps: Step, settings: Settings, channels: ChannelFile | None) -> Values:
-    """Return the settings that affect `steps`. A file of channels counts by its content."""
-    values = settings.affecting(steps)
-    if "channels" in values and channels:
-        values["channels"] = channels.digest
-    return frozenset(values.items())
 
 
 class TrainingKey(NamedTuple):

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..data import Dataset, dataset_for
 from ..links import Variances
+from ..links.variances import DesignCache
 from ..radio.network import fading_blocks
 from ..settings import Step
 from .cases import Measurement, Training
-from .learners import learn
 from .tasks import HeldChannels, Task, design_links
-from .variances import DesignCache
+from .training import learn
 
 _FEW_DRAWS = 2
 _DRAWS = 18

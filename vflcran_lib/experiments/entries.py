@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._support.files.channels import ChannelFile
 from ..errors import InputError
-from ..files.channels import ChannelFile
+from ..schemes import Scheme, stored_scheme
 from ..settings import Settings
 from .cases import Case, Measure, Measurement, Training
-from .columns import Result
-from .figures import Grid
-from .schemes import Scheme, stored_scheme
+from .grids import Grid
+from .result_names import Result
 
 FORMAT = 1
 Json = dict[str, Any]

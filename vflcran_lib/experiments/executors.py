@@ -15,10 +15,10 @@ from typing import Any
 
 import psutil
 
+from .._support.machine import cores
+from .._support.process import ignoring_warning
 from ..data import dataset_for
 from ..errors import DataWarning, InputError, MachineWarning, VflError
-from ..machine import cores
-from ..process import ignoring_warning
 from ..settings import Settings
 from .shipping import Parcel, parcels
 from .tasks import HeldChannels, Outcome, Task

@@ -24,11 +24,12 @@ import cloudpickle
 import numpy as np
 import psutil
 
+from .._support.files.channels import Channels
+from .._support.paths import PACKAGES
 from ..data import Dataset
 from ..data.dataset import read_only
 from ..design.request import scheme_name
 from ..errors import InputError
-from ..files.channels import Channels
 from .tasks import Outcome, Task, compute
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
@@ -41,7 +42,7 @@ def _is_own_file(file: str, installed: tuple[str, ...]) -> bool:
 
 
 def _own_modules() -> dict[str, ModuleType]:
-    """Return the loaded modules that are neither Python's, nor installed, nor this library's."""
+    """Return the loaded modules that are neither Python's, nor installed, nor this project's."""
     homes = [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages()]
     installed = tuple(os.path.join(home, "") for home in (*homes, site.getusersitepackages()))
     return {
@@ -49,7 +50,7 @@ def _own_modules() -> dict[str, ModuleType]:
         for name, module in list(sys.modules.items())
         if isinstance(module, ModuleType)
         and vars(module).get("__name__") == name
-        and name.partition(".")[0] not in ("__main__", "__mp_main__", "vflcran_lib")
+        and name.partition(".")[0] not in ("__main__", "__mp_main__", *PACKAGES)
         and _is_own_file(str(vars(module).get("__file__")), installed)
     }
 

@@ -14,12 +14,13 @@ import uuid
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
+from .._support.files.channels import ChannelFile
 from ..errors import InputError, VflError
-from ..files.channels import ChannelFile
-from .cases import Case, Key, Training, Values
-from .columns import Result
+from ..inputs import Values
+from .cases import Case, Key, Training
 from .entries import decode_grid, decode_runs, encode_entry, encode_grid
-from .figures import Grid
+from .grids import Grid
+from .result_names import Result
 
 _ENTRY = re.compile(r"(?:(\w+)/\1-)?trial-\d+-([0-9a-f]{16})\.json")  # a study's is in its folder
 _log = logging.getLogger(__name__)

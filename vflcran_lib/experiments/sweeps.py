@@ -11,22 +11,22 @@ from typing import Any
 import pandas as pd
 from tqdm import tqdm
 
-from .. import checks
+from .._support import checks
 from ..data import dataset_for, warn_of_imbalance
 from ..design import SCHEMES
 from ..errors import InputError
-from ..inputs import check_size
+from ..inputs import Values, check_size
+from ..schemes import SchemeLike
 from ..settings import Settings
 from . import executors
-from .cases import Case, Key, Training, Values
-from .columns import Result
+from .cases import Case, Key, Training
 from .costs import Rehearsal
-from .figures import Grid, GridLike, as_grid
-from .learners import check_training
-from .schemes import SchemeLike
+from .grids import Grid, GridLike, as_grid
+from .result_names import Result
 from .store import Store
 from .tables import read_table, refuse_clash, warn_of_runs
 from .tasks import DataSize, HeldChannels, Outcome, Task, compute, make_tasks
+from .training import check_training
 
 MAX_RUNS = 1_000_000
 MAX_WORKERS = 256

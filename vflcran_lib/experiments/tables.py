@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._support.wording import count
 from ..errors import InputError, RunWarning
+from ..inputs import Values
 from ..links import warn_of_peak_power
+from ..schemes import ERROR_FREE
 from ..settings import Settings
-from ..wording import count
-from .cases import Case, Values
-from .columns import CURVES, DIVERGED, METRICS, MISALIGNMENTS, OPTIMUM, Result
+from .cases import Case
 from .entries import plain
-from .figures import Grid
-from .schemes import ERROR_FREE
+from .grids import Grid
+from .result_names import CURVES, DIVERGED, METRICS, MISALIGNMENTS, OPTIMUM, Result
 from .store import Store
 
 ByTrial = dict[int, Result]

@@ -8,17 +8,17 @@ from functools import partial
 from importlib.metadata import version
 
 from .. import __version__
+from .._support.files.channels import ChannelFile, Channels
 from ..data import Dataset
-from ..files.channels import ChannelFile, Channels
-from ..inputs import Inputs
+from ..inputs import Inputs, Values
 from ..links import Variances
+from ..links.variances import DesignCache, paired_variances
 from ..radio.network import fading_blocks
 from ..settings import Step
-from .cases import Case, Key, Measurement, Training, Values
-from .columns import Result
+from .cases import Case, Key, Measurement, Training
 from .entries import plain
-from .learners import learn
-from .variances import DesignCache, paired_variances
+from .result_names import Result
+from .training import learn
 
 MAX_STACK = 64  # more runs side by side are no faster, and an interruption would lose more
 STACK_BYTES = 2**29

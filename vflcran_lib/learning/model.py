@@ -12,7 +12,7 @@ import numpy as np
 from scipy import special
 from scipy.linalg import eigvalsh
 
-from .. import checks
+from .._support import checks
 from ..data import Dataset, check_parties
 from ..errors import InputError
 from ..settings import Settings

@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from .._support.process import explain_memory_errors, fork_safe_torch
 from ..data import Dataset, warn_of_imbalance
-from ..process import explain_memory_errors, fork_safe_torch
 from ..settings import Settings
 from . import model
-from .descent import Descent
-from .divergence import find_diverged, report_divergence
-from .stack import Stack
-from .stepping import Schedule, exact_schedule, two_rate_groups
-from .watch import Watch
+from .fast.descent import Descent
+from .fast.divergence import find_diverged, report_divergence
+from .fast.stack import Stack
+from .fast.stepping import Schedule, exact_schedule, two_rate_groups
+from .fast.watch import Watch
 
 _EVALUATED_TOGETHER = 128  # models, which share the features' conversion to float64
 

@@ -1,30 +1,11 @@
-"""Figures for the book and the command line."""
+"""The figure of a sweep, and the look of each scheme."""
 
-from . import bias
-from .designs import draw_gains, draw_histories, draw_noise
-from .diagrams import learning_diagram, network_diagram
-from .explorer import explore_network
-from .interactive import embed, explore_bits, explore_sweep
-from .network import draw_network
-from .results import plot_sweep, plot_variants
+from .._released import moved_names
 from .series import with_excess
-from .servers import best_servers, plot_best_servers
 from .style import BLACK, BLUE, GREY, ORANGE, RED, SKY, scheme_style, scheme_styles
+from .sweep_figure import plot_sweep, plot_variants
 
 __all__ = [
-    "bias",
-    "draw_gains",
-    "draw_histories",
-    "draw_noise",
-    "learning_diagram",
-    "network_diagram",
-    "embed",
-    "explore_bits",
-    "explore_network",
-    "explore_sweep",
-    "draw_network",
-    "best_servers",
-    "plot_best_servers",
     "plot_sweep",
     "plot_variants",
     "with_excess",
@@ -37,3 +18,4 @@ __all__ = [
     "scheme_style",
     "scheme_styles",
 ]
+__getattr__ = moved_names(__name__)

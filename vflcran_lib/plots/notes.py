@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ..experiments.columns import DIVERGED
-from ..wording import count
+from .._support.wording import count
+from ..experiments.result_names import DIVERGED
 from .panels import LINEAR_WITHIN, Curve
 from .series import has_intervals
 

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..experiments.figures import Grid
-from ..experiments.labels import setting_label
-from ..experiments.schemes import ERROR_FREE
+from .._support.wording import count
+from ..experiments.descriptions import setting_label
+from ..experiments.grids import Grid
 from ..experiments.statistics import RISK, median_bounds
-from ..wording import count
+from ..schemes import ERROR_FREE
 from .style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, scheme_label, scheme_styles
 
 # The default panels, and below them the other columns that have a name in words.

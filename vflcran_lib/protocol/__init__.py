@@ -7,9 +7,9 @@ paper's learner.
 
 from ..data import randomize_labels
 from .devices import Device, Devices
+from .loop import run_protocol
 from .outcome import ProtocolRun
 from .rounds import Optimizer, batches
-from .run import run_protocol
 from .server import Server
 from .signal_level import Link, aggregate, broadcast
 from .sub_models import linear_sub_model

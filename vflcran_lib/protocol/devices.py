@@ -6,14 +6,14 @@ import warnings
 import numpy as np
 import torch
 
-from .. import checks
+from .._support import checks
+from .._support.process import fork_safe_torch
+from .._support.streams import chosen_trial, stream
 from ..data import Dataset, for_loss
 from ..errors import InputError, RunWarning
-from ..learning.learners import device_columns
 from ..learning.losses import LOSSES
-from ..process import fork_safe_torch
+from ..learning.restrictions import device_columns
 from ..settings import Settings
-from ..streams import chosen_trial, stream
 from .rounds import Optimizer, Rows
 from .sub_models import (
     Alone,

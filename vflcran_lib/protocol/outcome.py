@@ -7,10 +7,10 @@ import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
+from .._support.process import fork_safe_torch
 from ..errors import InputError
 from ..learning.losses import LOSSES
 from ..links import NoisyLinks
-from ..process import fork_safe_torch
 from .sub_models import Alone
 
 

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 import torch
 
+from .._support.streams import chosen_trial, stream
 from ..data import Dataset
-from ..learning.learners import check_batch_size
+from ..learning.restrictions import check_batch_size
 from ..settings import Settings
-from ..streams import chosen_trial, stream
 
 MOMENTUM = 0.9
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import torch
 
-from .. import checks
+from .._support import checks
 from ..data import Dataset
 from ..errors import InputError
 from ..learning.losses import LOSSES, likelihood_weights

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._support.streams import stream
 from ..errors import InputError
 from ..links import strongest_power
 from ..radio import Transmission, send_downlink, send_uplink
 from ..settings import Settings
-from ..streams import stream
 
 
 @dataclass(frozen=True)

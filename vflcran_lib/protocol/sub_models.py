@@ -9,9 +9,9 @@ import numpy as np
 import torch
 from torch import nn
 
+from .._support.streams import stream
 from ..errors import InputError
 from ..settings import MAX_SEED, Settings
-from ..streams import stream
 
 #: Called as ``make(features, scores)`` for each device.
 SubModelMaker = Callable[[int, int], nn.Module]

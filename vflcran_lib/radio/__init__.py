@@ -3,7 +3,9 @@
 from .digital import Messages, digital_uplink
 from .fronthaul import downlink_rate, uplink_antenna_bits, uplink_rate
 from .impairments import draw_link, pilot_length
-from .links import (
+from .network import Network, draw_channels, place_network
+from .quantizers import entropy, quantize
+from .transmission import (
     Transmission,
     combined_bits,
     combined_variances,
@@ -15,8 +17,6 @@ from .links import (
     transmit_scalars,
     uplink_noise_variance,
 )
-from .network import Network, draw_channels, place_network
-from .quantizers import entropy, quantize
 
 __all__ = [
     "Messages",

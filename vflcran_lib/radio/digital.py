@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._support import checks
 from ..errors import InputError
 from ..settings import FRONTHAULS
 

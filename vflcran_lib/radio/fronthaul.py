@@ -8,7 +8,7 @@ busiest server's, so under every model a design fits exactly if its rate is at m
 
 import numpy as np
 
-from .. import checks
+from .._support import checks
 from ..errors import InputError
 from ..settings import FRONTHAULS
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .. import checks
+from .._support import checks
+from .._support.streams import stream
 from ..settings import Settings
-from ..streams import stream
 from .network import Network, complex_normal, draw_channels, mean_gains
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import checks
-from ..files.channels import Channels, read_channels
+from .._support import checks
+from .._support.files.channels import Channels, read_channels
+from .._support.streams import stream
 from ..settings import Settings
-from ..streams import stream
 
 MIN_DISTANCE_M = 1.0
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._support import checks
 from ..errors import InputError
 
 

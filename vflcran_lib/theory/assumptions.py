@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from .. import checks
+from .._support import checks
 from ..data import Dataset, check_classes
 from ..errors import InputError
 from ..learning.model import smoothness

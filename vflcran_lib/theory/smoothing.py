@@ -13,7 +13,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import logsumexp, ndtr
 
-from .. import checks
+from .._support import checks
 from ..learning.model import softmax
 
 MAX_VARIANCE = 1e12

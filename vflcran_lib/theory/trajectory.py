@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import checks
+from .._support import checks
 from ..data import Dataset
 from ..errors import InputError
 from ..learning.model import resolve_devices

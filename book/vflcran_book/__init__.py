@@ -1,0 +1,1 @@
+"""What only this book needs. None of it is public: any release may change it."""

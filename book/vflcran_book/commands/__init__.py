@@ -1,0 +1,1 @@
+"""The commands `vflcran run`, `claims`, `book` and `paper`."""

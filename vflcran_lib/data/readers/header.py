@@ -1,0 +1,86 @@
+"""A table's header: the names of its columns, and where its samples begin."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...errors import InputError
+from .spreadsheet import text_of
+
+Row = tuple[int, list[str]]  # the number of its line, and its trimmed cells
+
+
+@dataclass(frozen=True)
+class Header:
+    """The columns' `names`, and the first rows `below` them.
+
+    If no header is `written` in the file, the names are 1, 2, ...
+    """
+
+    path: Path
+    separator: str
+    names: list[str]
+    below: list[Row]
+    last_line_ended: bool
+    written: bool = True
+
+    @property
+    def first_line(self) -> int:
+        """The line of the first sample."""
+        return self.below[0][0]
+
+    @property
+    def data_columns(self) -> list[int]:
+        """The columns that have a name, other than identifiers."""
+        return [i for i, name in enumerate(self.names) if name and not is_identifier(name)]
+
+    def first_cells(self, column: int) -> list[str]:
+        """Return a column's cells in the first rows."""
+        return [cells[column] for _, cells in self.below if column < len(cells)]
+
+    def places(self, name: str) -> list[int]:
+        """Return the columns of that name, in any case if none has it exactly."""
+        return places_of(name, self.names)
+
+    def only_place(self, name: str) -> int:
+        """Return the column of a name that the header holds, unless it holds it twice."""
+        first, *others = self.places(name)
+        if others:
+            raise InputError(f"{self.path}: two columns are named {name!r}; rename one")
+        return first
+
+    def position(self, line: int, column: int) -> str:
+        """Name a cell, as in "line 3, column 2 ('age')"."""
+        position = f"line {line}, column {column + 1}"
+        if self.written and column < len(self.names) and self.names[column]:
+            return f"{position} ({self.names[column][:40]!r})"
+        return position
+
+    def error(self, line: int, column: int, problem: str) -> InputError:
+        """Return an error that names the file and the cell."""
+        return InputError(f"{self.path}, {self.position(line, column)}: {problem}")
+
+
+def places_of(name: str, names: list[str]) -> list[int]:
+    """Return where `names` has `name`, in any case if nowhere exactly."""
+    name = _uncommented(text_of(name))
+    names = [_uncommented(first) for first in names[:1]] + names[1:]
+    exact = [place for place, other in enumerate(names) if other == name]
+    if exact:
+        return exact
+    return [place for place, other in enumerate(names) if other.casefold() == name.casefold()]
+
+
+def is_identifier(name: str) -> bool:
+    """Tell whether a column's name is `id`, or that of an index that was read and saved again."""
+    return _uncommented(name).casefold() == "id" or is_index(name)
+
+
+def is_index(name: str) -> bool:
+    """Tell whether pandas or R's readr made up this name for an index."""
+    return bool(re.fullmatch(r"Unnamed: 0(\.\d+)*|\.\.\.1", name, re.I))
+
+
+def _uncommented(name: str) -> str:
+    """numpy.savetxt writes its header as a comment."""
+    return name.removeprefix("# ")

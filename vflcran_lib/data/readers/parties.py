@@ -1,0 +1,145 @@
+"""A table for each party, and perhaps a test table for each, joined into whole samples."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...errors import InputError
+from ..limits import check_size
+from ..notices import notice, suggestion
+from ..samples import Samples
+from .columns import TableOptions, feature_columns
+from .header import Header
+from .joins import common_rows, key_columns
+from .sources import PERHAPS_TABLE, TABLE, Source, names_of
+from .spreadsheet import is_number
+from .table import Table
+from .table_labels import read_labels, unify_spellings
+from .table_pair import has_labels, read_features, warn_of_unlabelled_test
+from .top import PLACES, Top
+
+
+def read_parties(folder: Path, source: Source, options: TableOptions) -> list[Samples]:
+    """Return the samples that all parties hold, in the labels' order, for one or two sets."""
+    train = party_headers(folder, source.train, options, all_are_tables=bool(source.test))
+    options.check_names(folder, train)
+    owner = _label_owner(folder, train, options.label_column)
+    sets = [_tables(folder, train, owner, options)]
+    if source.test:
+        test = party_headers(folder, source.test, options, all_are_tables=True)
+        places = test[owner].places(options.label_column)
+        if places and has_labels(test[owner], places[0]):
+            sets.append(_tables(folder, test, owner, options))
+        else:
+            warn_of_unlabelled_test(f"the test set in {folder} ({names_of(source.test)})")
+    _check_features(folder, sets[0])
+    columns_by_party = read_features([list(tables) for tables in zip(*sets, strict=True)])
+    columns = tuple(
+        replace(column, party=table.path.name)
+        for table, party_columns in zip(sets[0], columns_by_party, strict=True)
+        for column in party_columns
+    )
+    features = []
+    labels = []
+    for tables in sets:
+        all_labels = read_labels(tables[owner], options.measurements)
+        rows = common_rows(folder, tables, owner)
+        check_size(folder, (len(rows[owner]), len(columns)))
+        blocks = [table.numbers[kept] for table, kept in zip(tables, rows, strict=True)]
+        features.append(np.hstack(blocks))
+        labels.append(all_labels[rows[owner]])
+    joined = zip(features, unify_spellings(labels), strict=True)
+    return [Samples(set_features, set_labels, columns) for set_features, set_labels in joined]
+
+
+def party_headers(
+    folder: Path, files: list[Path], options: TableOptions, all_are_tables: bool = False
+) -> list[Header]:
+    """Return the headers of those `files` that are tables, and tell of the others."""
+    headers = []
+    others = []
+    for path in files:
+        if all_are_tables or TABLE.fullmatch(path.name):
+            headers.append(_header(path, options))
+            continue
+        header = _header_if_table(path, options)
+        if header:
+            headers.append(header)
+        else:
+            others.append(path)
+    if len(headers) < 2:
+        example = f" such as {headers[0].path}" if headers else ""
+        raise InputError(
+            f"{folder} holds neither idx files (train-images-idx3-ubyte, ...), a pair of tables "
+            "(train.csv and test.csv), nor a table for each of several parties; name such a "
+            f"folder, or a file{example}"
+        )
+    if others:
+        notice(f"{folder}: passed over {names_of(others)}; a party's file must be a table, as CSV")
+    for header in headers:
+        if not header.written and not options.by_order:
+            raise InputError(f"{header.path} has no header; add one that names its identifier id")
+    return headers
+
+
+def _header(path: Path, options: TableOptions) -> Header:
+    top = Top(path)
+    names = ("id", options.label_column, *options.id_names)
+    # A number would also be found among the samples.
+    return top.naming(*(name for name in names if not is_number(name))) or top.by_shape()
+
+
+def _header_if_table(path: Path, options: TableOptions) -> Header | None:
+    """Return the header of a file such as .txt, unless it is a note."""
+    if not PERHAPS_TABLE.fullmatch(path.name):
+        return None
+    try:
+        header = _header(path, options)
+    except InputError:
+        return None
+    fitting = [cells for _, cells in header.below if len(cells) == len(header.names) > 1]
+    with_numbers = sum(any(map(is_number, cells)) for cells in fitting)
+    if with_numbers > max(len(header.below) / 2, 1):
+        return header
+    has_known_name = any(map(header.places, (options.label_column, *options.id_names)))
+    if has_known_name and len(fitting) == len(header.below) > 2:
+        return header
+    return None
+
+
+def _label_owner(folder: Path, headers: list[Header], label_column: str) -> int:
+    """Return which of the tables has the labels."""
+    owners = [party for party, header in enumerate(headers) if header.places(label_column)]
+    if len(owners) > 1:
+        paths = [headers[party].path for party in owners]
+        raise InputError(
+            f"the labels, {label_column!r}, are in several tables of {folder} "
+            f"({names_of(paths)}); keep them in one party's, or, if these are several data sets, "
+            f"name one, such as {paths[0]}"
+        )
+    if not owners:
+        names = [name for header in headers for name in header.names]
+        raise InputError(
+            f"no table in {folder} has the labels, a column {label_column!r}; set label_column"
+            + (" to their name, as a place fits every party" if label_column in PLACES else "")
+            + suggestion(" (to {!r}?)", label_column, names)
+        )
+    return owners[0]
+
+
+def _tables(folder: Path, headers: list[Header], owner: int, options: TableOptions) -> list[Table]:
+    tables = []
+    for party, keys in enumerate(key_columns(folder, headers, options)):
+        header = headers[party]
+        label = header.only_place(options.label_column) if party == owner else None
+        tables.append(Table(header, feature_columns(header, label, keys, options), label, keys))
+    return tables
+
+
+def _check_features(folder: Path, tables: list[Table]) -> None:
+    if not any(table.columns for table in tables):
+        raise InputError(f"the tables in {folder} hold no features; add some, or ignore fewer")
+    for table in tables:
+        if not table.columns and table.label is None:
+            notice(f"{table.path} has no features left, so it is no device")
