@@ -20,6 +20,7 @@ from ..inputs import Values
 from .cases import Case, Key, Training
 from .entries import decode_grid, decode_runs, encode_entry, encode_grid
 from .grids import Grid
+from .outdated import is_outdated
 from .result_names import Result
 
 _ENTRY = re.compile(r"(?:(\w+)/\1-)?trial-\d+-([0-9a-f]{16})\.json")  # a study's is in its folder
@@ -79,6 +80,7 @@ class Store:
         self.folder = None if folder is None else Path(folder).expanduser()
         self._results: dict[tuple[Key, str], dict[int, Result]] = {}  # by key and data's hash
         self._digests: dict[Values, set[str]] = {}  # by `Case.data_key`
+        self._outdated: set[tuple[Key, str]] = set()
         self._files: set[ChannelFile] = set()
         self._damaged: list[Path] = []
         try:
@@ -104,6 +106,8 @@ class Store:
         try:
             for case, result in decode_runs(entry):
                 self.keep(case, entry["data_hash"], entry["trial"], result)
+                if is_outdated(case, entry):
+                    self._outdated.add((case.key, entry["data_hash"]))
         except InputError as error:
             raise InputError(
                 f"{path} comes from a newer release ({error}); upgrade, or use another store"
@@ -148,6 +152,10 @@ class Store:
         if not results and isinstance(case, Training) and case.error_free:
             return self._results.get((_key_without_peak_power(case), digest), {})
         return results
+
+    def is_outdated(self, case: Case, digests: Mapping[Values, str]) -> bool:
+        """Tell whether some result of `case` comes from a design that has changed since."""
+        return (case.key, digests[case.data_key]) in self._outdated
 
     def prepare(self) -> None:
         """Make sure that entries can be written, and set damaged ones aside."""

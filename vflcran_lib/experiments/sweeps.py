@@ -22,6 +22,7 @@ from . import executors
 from .cases import Case, Key, Training
 from .costs import Rehearsal
 from .grids import Grid, GridLike, as_grid
+from .outdated import warn_of_outdated
 from .result_names import Result
 from .store import Store
 from .tables import read_table, refuse_clash, warn_of_runs
@@ -158,6 +159,8 @@ class Plan:
         """
         if not self.tasks:
             return
+        cases = self._cases.values()
+        warn_of_outdated([case for case in cases if self.store.is_outdated(case, self.digests)])
         channels = self._read_channels()
         self.store.prepare()
         workers = min(self.workers, len(self.tasks))
