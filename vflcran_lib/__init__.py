@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .design import design_downlink as design_downlink
     from .design import design_uplink as design_uplink
     from .experiments import Scheme as Scheme
+    from .experiments import compare as compare
     from .experiments import simulate as simulate
     from .experiments import sweep as sweep
     from .learning.trainer import train as train
@@ -31,7 +32,7 @@ _paths.register_book_package()
 _HOMES = {
     **dict.fromkeys(("Dataset", "dataset_for", "load_dataset"), "data"),
     **dict.fromkeys(("design_downlink", "design_uplink"), "design"),
-    **dict.fromkeys(("Scheme", "simulate", "sweep"), "experiments"),
+    **dict.fromkeys(("Scheme", "compare", "simulate", "sweep"), "experiments"),
     "make_links": "links",
     "train": "learning.trainer",
     "run_protocol": "protocol",

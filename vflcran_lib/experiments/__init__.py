@@ -5,12 +5,14 @@ from ..links.variances import downlink_weights, make_links, noise_variances
 from ..schemes import Scheme
 from .descriptions import describe
 from .grids import FIGURES, Grid, as_grid
+from .pairs import compare
 from .sweeps import simulate, sweep
 
 __all__ = [
     "FIGURES",
     "Grid",
     "as_grid",
+    "compare",
     "count",
     "describe",
     "Scheme",

@@ -10,8 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator, NullFormatter, NullLocator
 
+from ..errors import InputError
+from ..experiments.pairs import differences, mean_with_interval, point_columns
 from .series import AXES, LABELS, Series, band
-from .style import literal
+from .style import GREY, literal
 
 LINEAR_WITHIN = 0.1  # percent; an axis of excess losses is logarithmic beyond that, both ways
 _CLOSEST_TICKS = 1 / 8  # of a linear axis; nearer values get matplotlib's own ticks
@@ -30,8 +32,7 @@ class Curve(NamedTuple):
 
 def draw_metric(ax: Axes, series: Sequence[Series], axis: str, metric: str) -> dict[str, Curve]:
     """Draw one metric's medians and bands against `axis`, and return the curves by their labels."""
-    values = pd.concat(line.rows[axis] for line in series if not line.level).drop_duplicates()
-    positions = _lay_out_axis(ax, values.sort_values().tolist(), axis)
+    positions = _lay_out_axis(ax, series, axis)
     lines, bands = {}, {}
     for line in series:
         is_zero = not line.noisy and metric.startswith(_ZERO_IF_ERROR_FREE)
@@ -46,6 +47,33 @@ def draw_metric(ax: Axes, series: Sequence[Series], axis: str, metric: str) -> d
         _choose_vertical_scale(ax, pd.concat(bands.values()), metric)
     ax.set_ylabel(literal(LABELS.get(metric, metric)))
     return {label: Curve(lines[label], _heights(ax, bands[label]["median"])) for label in lines}
+
+
+def draw_differences(
+    ax: Axes, series: Sequence[Series], axis: str, metric: str, against: str
+) -> dict[str, Curve]:
+    """Draw each noisy scheme's mean difference from the scheme `against`, with its interval."""
+    every_row = pd.concat(line.rows for line in series)
+    reference = every_row[every_row["scheme"] == against]
+    same_run = [*point_columns(every_row), "trial"]
+    positions = _lay_out_axis(ax, series, axis)
+    lines, means = {}, {}
+    for line in series:
+        if not line.noisy or line.rows["scheme"].iloc[0] == against:
+            continue
+        gaps = differences(line.rows, reference, metric, on=same_run)
+        if gaps.isna().all():
+            continue
+        by_value = {value: mean_with_interval(at) for value, at in gaps.groupby(line.rows[axis])}
+        spread = pd.DataFrame(by_value).T.rename(columns={"difference": "median"})
+        means[line.label] = spread["median"]
+        lines[line.label] = _draw_line(ax, line, spread, positions)
+    if not lines:
+        raise InputError(f"no other scheme shares a value of {metric} with {against!r}")
+    ax.axhline(0, color=GREY, linewidth=0.8, zorder=1)
+    ax.ticklabel_format(axis="y", useOffset=False)
+    ax.set_ylabel(literal(f"{LABELS.get(metric, metric)}\nminus that of {against}"))
+    return {label: Curve(lines[label], _heights(ax, means[label])) for label in lines}
 
 
 def _draw_line(ax: Axes, line: Series, spread: pd.DataFrame, positions: dict[str, float]) -> Line2D:
@@ -71,8 +99,10 @@ def _heights(ax: Axes, medians: pd.Series) -> pd.Series:
     return pd.Series((scaled - bottom) / (top - bottom), medians.index)
 
 
-def _lay_out_axis(ax: Axes, values: Sequence[Any], axis: str) -> dict[str, float]:
-    """Return where each value lies. Text, flags and infinity are spaced evenly."""
+def _lay_out_axis(ax: Axes, series: Sequence[Series], axis: str) -> dict[str, float]:
+    """Return where each value of `axis` lies. Text, flags and infinity are spaced evenly."""
+    drawn = pd.concat(line.rows[axis] for line in series if not line.level)
+    values = drawn.drop_duplicates().sort_values().tolist()
     if all(_is_number(value) and np.isfinite(value) for value in values):
         positions = np.array(values, float)
         if axis != "round" and positions.min() > 0 and positions.max() >= 20 * positions.min():

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import matplotlib.pyplot as plt
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.legend import Legend
 
@@ -18,7 +19,7 @@ from ..experiments.descriptions import describe
 from ..experiments.grids import FIGURES, Grid
 from ..experiments.tables import unfold_curves
 from .notes import reading_notes
-from .panels import Curve, draw_metric
+from .panels import Curve, draw_differences, draw_metric
 from .series import METRICS, Series, drawable_metrics, place_columns, split_series
 from .style import GREY, IEEE, IEEE_WIDTH, TrueTypeFigure, legend_below, literal, mark_note
 
@@ -31,6 +32,12 @@ class _Panel(NamedTuple):
     series: list[Series]
     axis: str
     metric: str
+    against: str | None = None
+
+    def draw(self, ax: Axes) -> dict[str, Curve]:
+        if self.against is None:
+            return draw_metric(ax, self.series, self.axis, self.metric)
+        return draw_differences(ax, self.series, self.axis, self.metric, self.against)
 
 
 def plot_sweep(
@@ -41,6 +48,7 @@ def plot_sweep(
     metrics: Sequence[str] | None = None,
     style: str = "book",
     stored: tuple[pd.DataFrame, Grid] | None = None,
+    against: str | None = None,
 ) -> Figure:
     """Draw the table that `sweep` or `stored` returned.
 
@@ -63,6 +71,9 @@ def plot_sweep(
     stored : (table, Grid), optional
         Another sweep of the same setting. Its medians are drawn as pale lines, for the schemes and
         panels that both have.
+    against : str, optional
+        A scheme of the table. Each other scheme is then drawn as its difference from that one, as
+        `compare` gives it. The default panels are the first two, without the error-free run.
 
     Returns
     -------
@@ -78,6 +89,12 @@ def plot_sweep(
     if table.empty or not place_columns(table):
         raise InputError("there is nothing to draw: sweep at least one setting, for one trial")
     panels = _choose_panels(table, grid, metrics)
+    if against is not None:
+        checks.known_names("scheme", [against], table["scheme"].unique())
+        if stored:
+            raise InputError("give against or stored, not both: two sweeps share no trials")
+        chosen = panels if metrics else panels[:2]
+        panels = [panel._replace(against=against) for panel in chosen]
     if stored:
         panels = _with_stored(panels, table, *stored)
     trials = table["trial"].nunique()
@@ -87,9 +104,9 @@ def plot_sweep(
     mosaic = _two_columns(names)
     size = (7, 1.2 + 2.3 * len(mosaic))
     drawn, axes = plt.subplot_mosaic(mosaic, figsize=size, layout="constrained")
-    curves = [draw_metric(axes[panel.metric], *panel) for panel in panels]
+    curves = [panel.draw(axes[panel.metric]) for panel in panels]
     _add_heading(drawn, origin, trials, settings)
-    _add_legend_with_notes(drawn, curves, reading_notes(drawn, curves, table, names))
+    _add_legend_with_notes(drawn, curves, _notes(drawn, curves, table, panels))
     return drawn
 
 
@@ -187,15 +204,28 @@ def _for_a_paper(panels: list[_Panel], table: pd.DataFrame, origin: str, setting
         figure = plt.figure(figsize=size, layout="constrained", FigureClass=TrueTypeFigure)
         curves = []
         for ax, panel in zip(figure.subplots(len(panels), squeeze=False).flat, panels, strict=True):
-            curves.append(draw_metric(ax, *panel))
+            curves.append(panel.draw(ax))
             ax.tick_params(which="both", labelsize=IEEE["font.size"], labelfontfamily="STIXGeneral")
         legend = _add_legend(figure, curves, 24, handlelength=2.2, columnspacing=1)
     figure.set_figheight(figure.get_figheight() + 0.12 * len(legend.get_texts()))
     # Only a chapter's caption shows these.
-    notes = reading_notes(figure, curves, table, [panel.metric for panel in panels])
+    notes = _notes(figure, curves, table, panels)
     heading = _in_a_line(origin, table["trial"].nunique(), settings)
     mark_note(figure.text(0, 0, ""), " ".join([heading, *notes]))
     return figure
+
+
+def _notes(
+    figure: Figure, curves: list[dict[str, Curve]], table: pd.DataFrame, panels: list[_Panel]
+) -> list[str]:
+    if panels[0].against is None:
+        return reading_notes(figure, curves, table, [panel.metric for panel in panels])
+    if table["trial"].nunique() == 1:
+        return ["Lines are differences within the one trial, which gives no interval."]
+    return [
+        "Lines are means of the differences within each trial in which both schemes have a "
+        "value; bands are their 95% intervals."
+    ]
 
 
 def _in_a_line(origin: str, trials: int, settings: str) -> str:

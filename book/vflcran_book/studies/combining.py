@@ -11,6 +11,7 @@ from vflcran_lib import radio
 from vflcran_lib.design import Problem, design_uplink
 from vflcran_lib.design.bounds import uplink_bound
 from vflcran_lib.errors import InputError
+from vflcran_lib.experiments.pairs import differences
 from vflcran_lib.experiments.statistics import RISK, median_bounds
 from vflcran_lib.settings import Settings
 
@@ -97,10 +98,10 @@ class Paired:
 def paired(table: pd.DataFrame, metric: str, mbps: float, joint_mbps: float) -> Paired:
     """Compare combine first at `mbps` with the joint design at `joint_mbps`, trial by trial."""
     ours, theirs = (
-        table[(table.scheme == scheme) & (table.capacity_mbps == at)].set_index("trial")[metric]
+        table[(table.scheme == scheme) & (table.capacity_mbps == at)]
         for scheme, at in (("combine_first", mbps), ("joint", joint_mbps))
     )
-    gaps = (ours - theirs).dropna()
+    gaps = differences(ours, theirs, metric).dropna()
     if gaps.empty:
         raise InputError(
             f"no trial has both combine first at {mbps:g} Mbps and the joint design at "
