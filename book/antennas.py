@@ -4,6 +4,7 @@
 #   vflcran:
 #     follows: [all]
 #     varies: [antennas]
+#     lists: {antenna_counts: antennas}
 #     quick: servers=3 devices=4 rounds=6 trials=1 train_size=200 antenna_counts=1,3
 # ---
 

@@ -3,6 +3,7 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   vflcran:
 #     follows: [data, devices]
+#     lists: {train_sizes: train_size}
 #     quick: train_sizes=[60,100] uplink_variances=0.5,2 rounds=30
 # ---
 

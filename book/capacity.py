@@ -4,6 +4,7 @@
 #   vflcran:
 #     follows: [all]
 #     varies: [capacity_mbps]
+#     lists: {capacities_mbps: capacity_mbps}
 #     quick: servers=3 devices=4 rounds=6 trials=1 train_size=200 capacities_mbps=[20,inf] debias=true
 # ---
 

@@ -4,6 +4,7 @@
 #   vflcran:
 #     follows: [all]
 #     varies: [downlink_power_dbm]
+#     lists: {downlink_powers_dbm: downlink_power_dbm}
 #     quick: servers=3 devices=4 rounds=6 trials=1 train_size=200 downlink_powers_dbm=5
 # ---
 

@@ -4,6 +4,7 @@
 #   vflcran:
 #     follows: [all]
 #     varies: [servers, antennas, placement]
+#     lists: {server_counts: servers}
 #     quick: rounds=6 trials=1 train_size=200 server_counts=2,4 total_antennas=4 devices=4
 # ---
 

@@ -4,6 +4,7 @@
 #   vflcran:
 #     follows: [channel, data, intercept, uplink_power_dbm, fronthaul, restarts, coherence_rounds, regularization, learning_rate]
 #     varies: [label_epsilon]
+#     lists: {downlink_powers_dbm: downlink_power_dbm}
 #     quick: servers=2 devices=4 rounds=6 rounds_heard=3 train_size=200 label_epsilon=1
 # ---
 

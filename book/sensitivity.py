@@ -4,6 +4,7 @@
 #   vflcran:
 #     follows: [data, devices, bandwidth_mhz, regularization, signal_power, fronthaul, downlink_power_dbm, debias]
 #     varies: [capacity_mbps]
+#     lists: {capacities_mbps: capacity_mbps}
 #     quick: bandwidth_mhz=10 metric=test_accuracy trials=1 devices=4 rounds=6 train_size=200 capacities_mbps=400
 # ---
 

@@ -3,6 +3,7 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   vflcran:
 #     follows: [channel]
+#     lists: {capacities_mbps: capacity_mbps}
 #     quick: servers=2 devices=3 trials=2 capacities_mbps=4,8
 # ---
 

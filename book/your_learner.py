@@ -3,6 +3,7 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   vflcran:
 #     follows: [channel, data, hidden_units, uplink_power_dbm, downlink_power_dbm, fronthaul, restarts, pilot_symbols, phase_error_deg]
+#     lists: {capacities_mbps: capacity_mbps}
 #     quick: devices=4 servers=2 rounds=6 trials=1 train_size=200 local_steps=2
 # ---
 

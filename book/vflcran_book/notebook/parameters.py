@@ -72,6 +72,13 @@ def _varied(chapter: str) -> list[str]:
     return header(chapter).get("varies", [])
 
 
+def _lists(chapter: str) -> dict[str, str]:
+    """Return the parameters that list values of a setting, each with that setting."""
+    lists = header(chapter).get("lists", {})
+    checks.known_names("setting", lists.values(), _FIELDS)
+    return lists
+
+
 def _varied_sizes(chapter: str) -> list[str]:
     """A chapter that varies one of the sizes cannot follow a file of channels."""
     return [name for name in _varied(chapter) if name in SIZES]
@@ -105,8 +112,9 @@ def resolve(chapter: str, given: Mapping[str, Any]) -> tuple[dict[str, Any], Set
     defaults = {name: parameter.default for name, parameter in declared(chapter).items()}
     _check_names(chapter, given, [*defaults, *further_settings(chapter)])
     minimums = header(chapter).get("minimums", {})
+    lists = _lists(chapter)
     values = {
-        name: convert(name, value, defaults.get(name), minimums.get(name))
+        name: convert(name, value, defaults.get(name), minimums.get(name), lists.get(name))
         for name, value in {**defaults, **given}.items()
     }
 
@@ -149,7 +157,7 @@ def _check_names(chapter: str, given: Mapping[str, Any], known: list[str]) -> No
             )
         if name not in known and (name in _FIELDS or not known):
             # A setting's name is no slip of the pen, so only a list of that setting is suggested.
-            lists = [other for other in known if _setting_of(other) == name]
+            lists = [other for other, setting in _lists(chapter).items() if setting == name]
             hint = f"did you mean {lists[0]!r}? " if lists else ""
             raise InputError(
                 f"{name} is no parameter of {chapter}; {hint}"
@@ -158,15 +166,19 @@ def _check_names(chapter: str, given: Mapping[str, Any], known: list[str]) -> No
     checks.known_names("parameter", given, known)
 
 
-def convert(name: str, value: Any, default: Any, minimum: float | None = None) -> Any:
+def convert(
+    name: str, value: Any, default: Any, minimum: float | None = None, setting: str | None = None
+) -> Any:
     """Return `value`, which may be text such as "40,80" or "1e-3", as the kind of `default`.
 
-    A setting, or a list of one, has that setting's limits. Any other number must reach `minimum`,
-    which a chapter declares in its header. Without one, a whole number is a count of at least 1,
-    and a real number is at least 0, unless the default itself is lower.
+    A setting has its own limits, and a list of values of `setting` has those. Any other number
+    must reach `minimum`. Without one, a whole number is a count of at least 1, and a real number
+    is at least 0, unless the default itself is lower. A chapter declares both in its header.
     """
+    if name in _FIELDS:
+        setting = name
     if not isinstance(default, list | tuple):
-        return _single(name, value, default, minimum)
+        return _single(name, value, default, minimum, setting)
     if isinstance(value, str):
         words = re.split(r"[,\s]+", value.strip("[]() "))
         items = [word.strip("'\"") for word in words if word]
@@ -182,20 +194,10 @@ def convert(name: str, value: Any, default: Any, minimum: float | None = None) -
             example = float(example)
     else:
         example = default[0]
-    return [_single(name, item, example, minimum) for item in items]
+    return [_single(name, item, example, minimum, setting) for item in items]
 
 
-def _setting_of(name: str) -> str | None:
-    """Return the setting that `name` is, or is a list of, as capacities_mbps is."""
-    singulars = (name.replace("ies", "y", 1), re.sub(r"s(?=_|$)", "", name, count=1))
-    for candidate in (name, *singulars):
-        if candidate in _FIELDS:
-            return candidate
-    return None
-
-
-def _single(name: str, value: Any, default: Any, minimum: float | None) -> Any:
-    setting = _setting_of(name)
+def _single(name: str, value: Any, default: Any, minimum: float | None, setting: str | None) -> Any:
     if setting:
         metadata = Settings.__dataclass_fields__[setting].metadata
         result = metadata["check"](name, value, *metadata["limits"])

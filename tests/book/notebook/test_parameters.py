@@ -78,6 +78,16 @@ def test_a_minimum_is_declared_and_the_name_has_no_say():
             convert(name, "0", 3, minimum)
 
 
+def test_a_list_has_the_limits_of_the_setting_that_the_header_declares():
+    assert convert("train_sizes", "1e9", [200]) == [10**9]
+    with pytest.raises(InputError, match="^train_sizes must"):
+        resolve("bias", {"train_sizes": "1e9"})
+    with pytest.raises(InputError, match="^antenna_counts must be from 1 to 4"):
+        resolve("antennas", {"antenna_counts": "2,5000"})
+    with pytest.raises(InputError, match="did you mean 'antenna_counts'"):
+        resolve("antennas", {"antennas": "2,4"})
+
+
 def test_a_chapter_can_follow_all_settings_but_those_that_choose_the_learner(monkeypatch):
     monkeypatch.setattr(notebook.parameters, "header", lambda _: {"follows": ["all_but_learner"]})
     assert resolve("capacity", {"learning_rate": "0.5"})[1].learning_rate == 0.5
