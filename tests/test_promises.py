@@ -8,9 +8,11 @@ import ast
 import inspect
 import json
 import pkgutil
+import runpy
 import shutil
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
 
 import nbclient
@@ -19,11 +21,16 @@ import pandas as pd
 import pytest
 
 from vflcran_lib import Settings, studies, sweep
+from vflcran_lib._released.moves import MOVED
 from vflcran_lib.cli.main import main
+from vflcran_lib.errors import RunWarning
 
 RELEASED = Path(__file__).with_name("released")
 SECOND = RELEASED / "d4ea9cf"
-each_release = pytest.mark.parametrize("release", [RELEASED, SECOND], ids=["d83f074", "d4ea9cf"])
+THIRD = RELEASED / "a6df170"
+each_release = pytest.mark.parametrize(
+    "release", [RELEASED, SECOND, THIRD], ids=["d83f074", "d4ea9cf", "a6df170"]
+)
 SMALL = "--set dataset=sample --set train_size=100 --set rounds=2 --set trials=1"
 
 
@@ -65,8 +72,14 @@ def test_every_name_that_a_released_chapter_uses_is_there(release):
         pkgutil.resolve_name(name)
 
 
-def test_every_setting_keeps_its_default():
-    released = json.loads((SECOND / "settings.json").read_bytes())
+def test_every_old_module_is_the_very_module_that_took_its_place():
+    for old, new in MOVED.items():
+        assert import_module(f"vflcran_lib.{old}") is import_module(new), old
+
+
+@pytest.mark.parametrize("release", [SECOND, THIRD], ids=lambda release: release.name)
+def test_every_setting_keeps_its_default(release):
+    released = json.loads((release / "settings.json").read_bytes())
     assert Settings(**released) == Settings()
 
 
@@ -170,6 +183,47 @@ def test_a_downloaded_chapter_of_the_second_release_runs(tmp_path):
     notebook.cells.append(nbformat.v4.new_code_cell("settings.train_size, settings.devices"))
     nbclient.execute(notebook, cwd=tmp_path)
     assert notebook.cells[-1].outputs[0].data["text/plain"] == "(200, 4)"
+
+
+@pytest.mark.slow
+def test_a_downloaded_chapter_of_the_third_release_runs(tmp_path):
+    notebook = nbformat.read(THIRD / "your_learner.ipynb", as_version=4)
+    parameters = next(cell for cell in notebook.cells if "local_steps = 3" in cell.source)
+    parameters.source += "\nrounds = 3\ndevices = 4\nservers = 2\ntrials = 1\ntrain_size = 200"
+    notebook.cells.append(nbformat.v4.new_code_cell("settings.train_size, settings.devices"))
+    nbclient.execute(notebook, cwd=tmp_path)
+    assert notebook.cells[-1].outputs[0].data["text/plain"] == "(200, 4)"
+
+
+def test_a_store_with_own_learners_partials_and_label_privacy_is_reused_whole(tmp_path):
+    store = shutil.copytree(THIRD / "sweep_store", tmp_path / "store")
+    program = runpy.run_path(str(THIRD / "own_code.py"))
+    released = pd.read_json(THIRD / "table.json", precise_float=True).drop(columns="label_epsilon")
+    entries = set(store.glob("trial-*"))
+    resumed = program["sweep"](store)
+    assert set(store.glob("trial-*")) == entries
+    for table, tolerance in [(resumed, 1e-9), (program["sweep"](None), 1e-3)]:
+        pd.testing.assert_frame_equal(
+            table[released.columns], released, check_dtype=False, rtol=tolerance, atol=1e-15
+        )
+
+
+@pytest.mark.filterwarnings("error::vflcran_lib.errors.RunWarning")
+def test_only_a_sweep_that_extends_a_changed_design_gets_a_notice(tmp_path):
+    store = shutil.copytree(SECOND / "scarce_store", tmp_path / "store")
+    settings = Settings(dataset="sample", train_size=100, devices=4, servers=2, rounds=2)
+
+    def extend(capacities, schemes, trials, store=store):
+        grid = {"capacity_mbps": capacities}
+        return sweep(grid, settings.replace(trials=trials), schemes=schemes, store=store)
+
+    assert len(extend([4, 40], ["joint", "baseline1"], trials=1)) == 6
+    extend([40], ["joint"], trials=2)
+    extend([4], ["baseline1"], trials=2)
+    for trials in (1, 2):
+        extend([4], ["joint"], trials, store=tmp_path / "new")
+    with pytest.warns(RunWarning, match="joint uplink design at 4 Mbps .* mixes two designs"):
+        extend([4, 40], ["joint"], trials=2)
 
 
 def test_a_store_with_channels_parties_and_gains_opens_whole_and_is_still_right(
