@@ -11,6 +11,7 @@ from . import (
     overheads,
     privacy_features,
     privacy_labels,
+    privacy_sums,
     savings,
     short_rounds,
 )
@@ -34,6 +35,7 @@ __all__ = [
     "overheads",
     "privacy_features",
     "privacy_labels",
+    "privacy_sums",
     "savings",
     "short_rounds",
     "stored",

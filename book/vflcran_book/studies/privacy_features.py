@@ -19,6 +19,7 @@ from vflcran_lib.radio.transmission import combines_first
 from vflcran_lib.settings import Settings
 
 from .definition import Tables, by_name, measure_study
+from .privacy_sums import Transcript, coordinates
 
 PENALTIES = (0.001, 0.01, 0.1, 1, 10, 100)  # of the ridge regression, over its mean eigenvalue
 
@@ -182,15 +183,15 @@ def rebuilt_features(scores: np.ndarray, data: Dataset, known: int) -> np.ndarra
     return guess[known:] + rotated[known:] @ candidates[np.argmin(errors)]
 
 
-def _features_explained(scores: np.ndarray, data: Dataset) -> float:
-    """Return R² over the second half of the samples, if the first half's features are known."""
-    known = len(data.train_labels) // 2
-    hidden = data.train_features[known:]
-    error = np.mean((rebuilt_features(scores, data, known) - hidden) ** 2)
-    return float(1 - error / hidden.var(axis=0).mean())
+def features_explained(scores: np.ndarray, data: Dataset, known: int | None = None) -> float:
+    """Return R² over the second half of the samples, if the first `known`, or half, are known."""
+    half = len(data.train_labels) // 2
+    hidden = data.train_features[half:]
+    rebuilt = rebuilt_features(scores, data, known or half)[-len(hidden) :]
+    return float(1 - np.mean((rebuilt - hidden) ** 2) / hidden.var(axis=0).mean())
 
 
-def _scores_explained(estimates: np.ndarray, scores: np.ndarray) -> float:
+def scores_explained(estimates: np.ndarray, scores: np.ndarray) -> float:
     """Return the share of its scores' power that `estimates` explain, for the median device."""
     errors = np.mean((estimates - scores) ** 2, axis=(1, 2))
     powers = np.mean(scores**2, axis=(1, 2))
@@ -202,6 +203,32 @@ def _best_from_the_sum(scores: np.ndarray, data: Dataset) -> np.ndarray:
     inputs = np.hstack([scores.sum(axis=0), np.eye(data.classes)[data.train_labels]])
     # The scores of all classes add up to zero, but for rounding.
     return inputs @ (np.linalg.pinv(inputs, rcond=1e-8) @ scores)
+
+
+def evidence(links: RecordedLinks, error_free: Transcript) -> dict[str, np.ndarray]:
+    """Return the inputs of `rebuilt_features` for each view that the central server may have."""
+    shape, power = links.scores.shape, float(np.mean(links.scores**2))
+    return {
+        "labels": np.zeros((1, *shape[1:])),
+        "sum": separated_scores(links.sums, power).reshape(shape)[:1],  # the same for all devices
+        "fronthaul": separated_scores(links.fronthaul, power).reshape(shape),
+        "error_free": coordinates(error_free)[None],
+    }
+
+
+def few_known(settings: Settings, trial: int, heard: int, known: list[int]) -> Tables:
+    """The features' R², as `found`, for each view of `evidence` and each number of known images."""
+    from vflcran_lib.protocol import run_protocol
+
+    data = dataset_for(settings)
+    links = RecordedLinks(settings, heard, trial=trial)
+    run_protocol(data, settings, links=links, record_every=settings.rounds)
+    rows = [
+        {"view": view, "known": count, "found": features_explained(inputs, data, count)}
+        for view, inputs in evidence(links, Transcript(data, settings, "error_free")).items()
+        for count in known
+    ]
+    return {"runs": pd.DataFrame(rows)}
 
 
 def _views(
@@ -216,8 +243,8 @@ def _views(
     scores = links.scores
     over_air = run.predict(data.test_features, links)  # type: ignore[arg-type]
     shared = {
-        "guessed": _features_explained(np.zeros_like(scores[:1]), data),
-        "scores_from_sum": _scores_explained(_best_from_the_sum(scores, data), scores),
+        "guessed": features_explained(np.zeros_like(scores[:1]), data),
+        "scores_from_sum": scores_explained(_best_from_the_sum(scores, data), scores),
         "test_accuracy_over_air": np.mean(over_air == data.test_labels),
     }
     looks = [("fronthaul", links.fronthaul), ("sum", links.sums)]
@@ -236,8 +263,8 @@ def _views(
         row = {
             "view": view,
             "heard": rounds,
-            "scores_found": _scores_explained(estimate, scores),
-            "found": _features_explained(distinct, data),
+            "scores_found": scores_explained(estimate, scores),
+            "found": features_explained(distinct, data),
         }
         rows.append(row | shared)
     return rows
@@ -286,5 +313,15 @@ STUDIES = by_name(
         heard=20,
         architectures={"antennas": [1, 4, 8], "capacity_mbps": [20, 60]},
         gains_db=[-20, -10],
+    ),
+    measure_study(
+        "privacy_known",
+        "The features that the central server rebuilds, against the images that it knows",
+        few_known,
+        Settings(dataset="sample", train_size=1000, rounds=80, trials=20),
+        seconds=6,
+        unused=("downlink_power_dbm",),
+        heard=20,
+        known=[25, 50, 100, 250, 500],
     ),
 )

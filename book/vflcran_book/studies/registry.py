@@ -19,6 +19,7 @@ from . import (
     long_runs,
     privacy_features,
     privacy_labels,
+    privacy_sums,
     signals,
 )
 from .definition import Study, by_name
@@ -38,6 +39,7 @@ _TOPICS = (
     long_runs,
     privacy_labels,
     privacy_features,
+    privacy_sums,
 )
 
 #: Every study by its name, which is also that of its folder in book/results.
