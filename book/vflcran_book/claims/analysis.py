@@ -5,7 +5,7 @@ import pandas as pd
 
 from .comparisons import FAILS, PRACTICAL_PERCENT, Part, clearly, compare
 from .criteria import Parts
-from .sentences import rounded
+from .sentences import readable
 
 GAUSSIAN_KURTOSIS = (2, 4)  # within 1 of a Gaussian's 3
 NEGLIGIBLE = 0.1
@@ -30,9 +30,9 @@ def signals_are_gaussian(table: pd.DataFrame) -> Parts:
 def remainder_negligible(table: pd.DataFrame) -> Parts:
     """For tiny noise, what Lemma 1 drops from the gradient's error is small beside the rest."""
     for variance, rows in table.query("noise == 'tiny'").groupby("variance"):
-        quantity = "the dropped part of the gradient's error over the kept part"
+        quantity = "the ratio of the dropped error to the kept error"
         ratio = compare(quantity, rows["dropped_over_kept"], "below", NEGLIGIBLE)
-        yield Part(f"σ² = {variance:g}", [ratio])
+        yield Part(f"σ² = {readable(variance)}", [ratio])
 
 
 def first_failure(rows: pd.DataFrame) -> int | None:
@@ -64,7 +64,7 @@ def bound_holds(table: pd.DataFrame, scatter: float | None = None) -> Parts:
             "the largest ratio of the gap to the bound", largest_ratios, "below", 1, scatter=scatter
         )
         at_the_end = compare(
-            "the last gap over the bound's limit", last_ratios, "below", 1, scatter=scatter
+            "the ratio of the last gap to the limit", last_ratios, "below", 1, scatter=scatter
         )
         failure = first_failure(rows)
         note = ""
@@ -73,7 +73,7 @@ def bound_holds(table: pd.DataFrame, scatter: float | None = None) -> Parts:
         elif failure is None and at_the_end.outcome == FAILS:
             rounds = rows["recorded_rounds"].iloc[0][-1]
             note = f"The transient keeps the bound above the gap for all {rounds:,} rounds."
-        label = f"σ² = {rounded(rows['variance'].iloc[0])}"
+        label = f"σ² = {readable(rows['variance'].iloc[0])}"
         if pd.notna(mbps):
             label = f"C = {mbps:g} Mbps ({label})"
         yield Part(label, [throughout, at_the_end], note)
@@ -108,7 +108,7 @@ def iterations_grow_slowly(table: pd.DataFrame) -> Parts:
                 powers.append(slope)
             else:  # the true count may be any larger number
                 powers.append(np.inf)
-        quantity = "the power of the size with which the iterations grow"
+        quantity = "the exponent with which the iterations grow"
         yield Part(f"problem ({equation})", [compare(quantity, powers, "below", ITERATION_POWER)])
 
 

@@ -25,6 +25,10 @@ class Claim:
     anywhere : whether it is enough that one part holds
     ours : whether it is a question of ours, which the paper does not claim in so many words
     revision : what was changed in its test, or added to it, after results had been seen
+    uncounted : why the tally leaves it out, although the paper says it
+    uncounted_reading : the one reading to which `uncounted` applies, if not to all
+    chapter : the chapter that explains it
+    names_baselines : whether a reader needs to know the baselines
     """
 
     name: str
@@ -38,11 +42,30 @@ class Claim:
     anywhere: bool = False
     revision: str = ""
     ours: bool = False
+    uncounted: str = ""
+    uncounted_reading: str = ""
+    chapter: str = ""
+    names_baselines: bool = False
 
     @property
     def studies(self) -> tuple[str, ...]:
         """All studies that bear on it."""
         return (self.study, *self.other_studies)
+
+    @property
+    def caveat(self) -> str:
+        """A sentence on what the tally leaves out of it and why, or else ""."""
+        if self.ours:
+            return "Not counted: the question is ours."
+        if self.uncounted_reading:
+            return f"Not counted under {self.uncounted_reading}: {self.uncounted}"
+        return f"Not counted: {self.uncounted}" if self.uncounted else ""
+
+    def counts(self, reading: str) -> bool:
+        """Return whether the tally counts it under the reading of this name."""
+        if self.uncounted_reading:
+            return reading != self.uncounted_reading
+        return not self.caveat
 
 
 # Wording that several criteria share.
@@ -56,9 +79,10 @@ _NEAR = (
     f"its accuracy less than {PRACTICAL_POINTS:g} points below."
 )
 _UNDER_BOUND = (
-    "The gap is below the printed bound, with its transient and its constant 3, in every recorded "
-    "round. The last gap is also below the bound's limit."
+    "The gap is below the bound (25), summed over the classes, in every recorded round. The last "
+    "gap is also below the bound's limit."
 )
+_NEVER_WORSE = "that search also starts from the baselines' designs, so it is never noisier."
 
 # Revisions that several claims share.
 _THRESHOLD = "The threshold of practical size."
@@ -67,10 +91,15 @@ _SOONER = "We dropped a part that failed the design for being near sooner, which
 _DIAMETER = 'The reading of "a circular area of 800 m" as a diameter.'
 _EQUAL_SHARES = "The reading with equal shares, from which the paper argues."
 
-_fig4 = partial(Claim, source="Fig. 4", study="convergence")
-_fig5 = partial(Claim, source="Fig. 5", study="capacity", fork="scheme")
+_fig4 = partial(Claim, source="Fig. 4", study="convergence", chapter="convergence")
+_ranking = partial(Claim, fork="scheme", names_baselines=True)
+_fig5 = partial(_ranking, source="Fig. 5", study="capacity", chapter="capacity")
 _fig6 = partial(
-    Claim, source="Fig. 6", study="antennas", fork="scheme", other_studies=("antennas_paper",)
+    _ranking,
+    source="Fig. 6",
+    study="antennas",
+    other_studies=("antennas_paper",),
+    chapter="antennas",
 )
 _fig7 = partial(
     Claim,
@@ -78,10 +107,10 @@ _fig7 = partial(
     study="massive_mimo",
     fork="radius_m",
     other_studies=("massive_mimo_diameter",),
+    chapter="massive_mimo",
 )
 _fig7_at_finite_capacity = partial(
-    Claim,
-    source="Fig. 7",
+    _fig7,
     study="massive_mimo_finite",
     fork="fronthaul",
     other_studies=("massive_mimo_equal_share",),
@@ -111,13 +140,17 @@ CLAIMS = (
         statement="The joint design is best at every capacity.",
         criterion=f"At each capacity, {_BEST}",
         test=partial(criteria.joint_is_best, axis="capacity_mbps"),
+        uncounted=_NEVER_WORSE,
+        uncounted_reading="our search",
         revision=f"{_OWN_SCHEMES} {_THRESHOLD}",
     ),
     _fig5(
         name="near_error_free_from_180",
         statement="From 180 Mbps up, the joint design is near the error-free run.",
-        criterion=f"At each capacity from 180 Mbps up, {_NEAR} The paper gives no bandwidth, and "
-        "we chose our 1 MHz to fit this claim, so 10 MHz is a further reading.",
+        criterion=f"At each capacity from 180 Mbps up, {_NEAR}",
+        uncounted="the paper gives no bandwidth, so it cannot be tested. We fitted our 1 MHz to "
+        "this claim, and chose 10 MHz as a contrast.",
+        names_baselines=False,
         test=partial(criteria.near_from, axis="capacity_mbps", start=180),
         other_studies=("sensitivity_bandwidth",),
         revision=f"{_OWN_SCHEMES} {_SOONER} The reading with 10 MHz.",
@@ -142,6 +175,8 @@ CLAIMS = (
         statement="The joint design is best at every number of antennas.",
         criterion=f"At each M, {_BEST}",
         test=partial(criteria.joint_is_best, axis="antennas"),
+        uncounted=_NEVER_WORSE,
+        uncounted_reading="our search",
         revision=f"{_OWN_SCHEMES} {_THRESHOLD}",
     ),
     _fig6(
@@ -149,6 +184,7 @@ CLAIMS = (
         statement="The joint design reaches the error-free run at M = 10.",
         criterion=f"At each M from 10 up, {_NEAR}",
         test=partial(criteria.near_from, axis="antennas", start=10),
+        names_baselines=False,
         revision=f"{_OWN_SCHEMES} {_SOONER} The parts above M = 10.",
     ),
     _fig6(
@@ -210,8 +246,9 @@ CLAIMS = (
         name="signals_are_gaussian",
         source="Section II",
         study="signals",
-        statement="The signals on both links have a Gaussian shape (an assumption on which the "
-        "noise variances do not depend).",
+        chapter="bias",
+        statement="The signals on both links have a Gaussian shape.",
+        uncounted="it is a modelling assumption, and the noise variances do not depend on it.",
         criterion="After error-free training, the median device's scores have a kurtosis between "
         f"{GAUSSIAN_KURTOSIS[0]} and {GAUSSIAN_KURTOSIS[1]}, and so has G. A Gaussian's is 3, "
         "whatever its variance.",
@@ -222,14 +259,14 @@ CLAIMS = (
         name="privacy_only_the_sum",
         source="Section II-A",
         study="privacy_features",
-        statement="The central server receives only the sum of the devices' scores.",
+        chapter="privacy",
+        statement="Our question: over Cloud-RAN, does the central server learn only the sum?",
+        ours=True,
         criterion="In Fig. 5's network, estimate each device's scores from all that the fronthaul "
         "delivers, in one round and in 20. Compare with a linear fit to the exact sum and the "
         "label, made with hindsight of the true scores, and with the same estimator on the noisy "
         "sum alone. For the median device, the estimate explains less than "
-        f"{LEAK_POINTS:g} points more of the scores' power than either. The paper says "
-        "this of error-free links, where it is true by definition; we ask whether it carries over "
-        "to Cloud-RAN.",
+        f"{LEAK_POINTS:g} points more of the scores' power than either.",
         test=privacy.receives_only_the_sum,
         revision="The parts against the same estimator, after one trial. The fit with hindsight "
         "was fixed beforehand, and that trial met it. But it gives the sum alone the true scores "
@@ -239,7 +276,9 @@ CLAIMS = (
         name="privacy_of_data",
         source="Section II-A",
         study="privacy_features",
+        chapter="privacy",
         statement="The data stays private, since neither features nor models are sent.",
+        uncounted="the paper defines no privacy, and hardly any useful message would meet ours.",
         criterion="A party that follows the protocol finds less than "
         f"{LEAK_POINTS:g} points more with its messages than without them. For the central server, "
         "that is the explained share of the pixels' variance, if it knows half of the images and "
@@ -254,7 +293,9 @@ CLAIMS = (
         name="lemma1",
         source="Lemma 1",
         study="lemma1",
+        chapter="bias",
         statement="If the uplink noise is small enough, it leaves G unbiased.",
+        uncounted='with "small enough" left open, Taylor\'s theorem makes it true.',
         criterion="At the optimum and with tiny noise, the part of the gradient's error that the "
         f"linearisation drops is below {NEGLIGIBLE:g} times the part that it keeps, in norm.",
         test=analysis.remainder_negligible,
@@ -265,22 +306,24 @@ CLAIMS = (
         name="theorem1",
         source="Theorem 1",
         study="theorem1",
+        chapter="theorem1",
         statement="Under Theorem 1's assumptions, the expected gap stays under its bound, for any "
         "sub-model g.",
-        criterion="Train with an unbiased G and the step 1/β. For g = wᵀx, as in the paper's "
-        "experiments, take the uplink variances that the joint design leaves in Fig. 5. For "
+        criterion="Train with Lemma 1's tangent in place of G, and the step 1/β. For g = wᵀx, "
+        "take the uplink variances that the joint design leaves in Fig. 5. For "
         f"g = 3 wᵀx, take downlink noise and a large λ. {_UNDER_BOUND}",
         test=analysis.bound_holds,
         fork=("g", "signal_power"),
         other_studies=("theorem1_amplified",),
         revision="The reading with g = 3 wᵀx, which we built as a counter-example. Only runs with "
-        "an unbiased G count, since the theorem assumes one. The bound has its transient, and the "
+        "Lemma 1's tangent count, since the proof needs it. The bound has its transient, and the "
         "variances are those of the stored Fig. 5.",
     ),
     Claim(
         name="theorem1_describes_system",
         source="Theorem 1",
         study="theorem1_system",
+        chapter="bias",
         statement="Our question: does Theorem 1's bound also cover the system as built, with the "
         "true G?",
         ours=True,
@@ -296,6 +339,7 @@ CLAIMS = (
         name="algorithms_converge",
         source="Algorithms 2, 3",
         study="algorithms_settle",
+        chapter="uplink",
         statement="Both design algorithms converge.",
         criterion="Run each for 200 iterations with no stopping rule. In every draw, the objective "
         f"stays within {PRACTICAL_PERCENT:g}% over the last 100. That of Algorithm 2 never rises "
@@ -310,7 +354,9 @@ CLAIMS = (
         name="steps_have_stated_complexity",
         source="Algorithms 2, 3",
         study="algorithms_complexity",
+        chapter="uplink",
         statement="Each step, in our convex form of it, costs at most the 3.5th power of its size.",
+        uncounted="it is the textbook bound for interior-point methods, and can hardly fail.",
         criterion="An interior-point iteration costs the cube of the size, which is MN + K in (37) "
         "and MN in (38), (45) and (46). So from 4 to 32 antennas, the solver's iterations grow "
         f"with a power of the size below {ITERATION_POWER:g}.",
@@ -323,6 +369,7 @@ CLAIMS = (
         name="algorithm3_improves",
         source="Algorithm 3",
         study="algorithm3",
+        chapter="downlink",
         statement="Our question: at the paper's capacity, does Algorithm 3 improve on its start?",
         ours=True,
         criterion="On the paper's network, from the uniform design, it lowers the objective of "
@@ -336,6 +383,7 @@ CLAIMS = (
         name="quicker_than_orthogonal",
         source="Introduction",
         study="airtime",
+        chapter="airtime",
         statement="Summing over the air takes much less time than orthogonal access.",
         criterion="Devices send digital messages on orthogonal resources, and leave the same mean "
         "squared error in the sum as the joint design, under the same power limit and fronthaul. "
@@ -351,7 +399,10 @@ CLAIMS = (
         name="stragglers_cannot_be_dropped",
         source="Introduction",
         study="stragglers",
+        chapter="airtime",
         statement="Vertical FL cannot gain by leaving its stragglers out.",
+        uncounted="the paper assumes that all devices take part. To weigh that by the loss is "
+        "our idea.",
         criterion="Leave out the devices with the weakest channels, and design both links for the "
         "others. At each capacity and for each number left out, the loss is not lower than with "
         f"all devices {_CLEARLY}, and the accuracy is not higher by {PRACTICAL_POINTS:g} points.",

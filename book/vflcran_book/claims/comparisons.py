@@ -181,7 +181,8 @@ def difference(
 ) -> Comparison:
     """Do as `compare` does, for the `excess` of `subject` over `reference`, by default in %."""
     options.setdefault("unit", "%")
-    comparison = compare(f"{subject}, relative to {reference}", excess, side, limit, **options)
+    quantity = f"how much higher {subject} is than {reference}"
+    comparison = compare(quantity, excess, side, limit, **options)
     return replace(comparison, between=(subject, reference))
 
 
@@ -215,19 +216,17 @@ class Part:
 
 
 def verdict(standings: Iterable[Standing]) -> str:
-    """Return the verdict on a claim's parts. Exchanging "holds" and "fails" mirrors it.
+    """Return the verdict on a claim's parts. Level parts count neither way.
 
-    Level parts count neither way. Open ones leave the claim inconclusive if they could turn it.
+    A claim is about all its parts. So one that fails refutes it, whatever the open ones may be,
+    while one that holds confirms it only if no open one may fail.
     """
     standings = list(standings)
     one_holds = any(standing.worst == HOLDS for standing in standings)
     one_fails = any(standing.best == FAILS for standing in standings)
-    one_may_hold = any(standing.best == HOLDS for standing in standings)
     one_may_fail = any(standing.worst == FAILS for standing in standings)
-    if one_holds and one_fails:
-        return PARTLY
+    if one_fails:
+        return PARTLY if one_holds else NOT_REPRODUCED
     if one_holds and not one_may_fail:
         return REPRODUCED
-    if one_fails and not one_may_hold:
-        return NOT_REPRODUCED
     return INCONCLUSIVE

@@ -98,10 +98,10 @@ def linear_convergence(table: pd.DataFrame) -> Parts:
         shares_left = np.maximum(levels / gaps[:, 0], EXACT)  # (quarters, trials)
         rebounds = shares_left[-1] / shares_left.min(axis=0)
         comparisons = [
-            compare("the power law's misfit over the geometric decay's", advantages, "above", 1),
-            compare("the decay per round over Theorem 1's αμ", speeds, "above", 1),
-            compare("the last quarter's gap over the lowest quarter's", rebounds, "below", 2),
-            compare("the share of the gap left in the last quarter", shares_left[-1], "below", 0.1),
+            compare("the ratio of the power-law to the geometric misfit", advantages, "above", 1),
+            compare("the ratio of the decay per round to Theorem 1's αμ", speeds, "above", 1),
+            compare("the factor by which the gap rises again", rebounds, "below", 2, guard=True),
+            compare("the share of the gap that is left", shares_left[-1], "below", 0.1, guard=True),
         ]
         yield Part(label, comparisons)
 

@@ -89,7 +89,7 @@ class Reading:
 class Finding:
     """A claim under each reading that has results. Our default reading comes first.
 
-    `verdict` and `evidence` cover all readings. `parts`, `settings` and `trials` are those of the
+    `verdict` and `evidence` look at all readings. `parts`, `settings` and `trials` are those of the
     first reading only; the others have theirs in `readings`.
     """
 
@@ -97,9 +97,15 @@ class Finding:
     readings: Sequence[Reading]
 
     @property
+    def counted(self) -> list[Reading]:
+        """The readings that the tally counts."""
+        return [reading for reading in self.readings if self.claim.counts(reading.name)]
+
+    @property
     def verdict(self) -> str:
-        """The verdict on the parts of all readings together, by the rule for those of one."""
-        return verdict(standing for reading in self.readings for standing in reading.standings)
+        """The verdict on the parts of the counted readings together, or of all if none counts."""
+        readings = self.counted or self.readings
+        return verdict(standing for reading in readings for standing in reading.standings)
 
     @property
     def depends_on_reading(self) -> bool:
@@ -147,30 +153,26 @@ class Finding:
             "revision": self.claim.revision,
             "depends_on_reading": self.depends_on_reading,
             "readings": readings,
+            "counted": bool(self.counted),
+            "caveat": self.claim.caveat,
         }
 
 
 def tally(findings: Iterable[Finding]) -> str:
-    """Return how many claims got each verdict, as "9 reproduced, 3 partly, ..."."""
-    counts = Counter(finding.verdict for finding in findings)
+    """Return how many of the counted claims got each verdict, as "9 reproduced, 3 partly, ..."."""
+    counts = Counter(finding.verdict for finding in findings if finding.counted)
     return ", ".join(f"{counts[name]} {name}" for name in VERDICTS)
 
 
 def tally_sentence(findings: Sequence[Finding], emphasis: str = "") -> str:
-    """Return the tally, with what a reader must know beside it.
-
-    It gives the verdicts over all readings, those under our default readings, and how many criteria
-    were revised after results were seen. `emphasis`, such as "**", encloses the first tally.
-    """
-    defaults = [Finding(finding.claim, finding.readings[:1]) for finding in findings]
-    papers = sum(not finding.claim.ours for finding in findings)
+    """Return the tally, enclosed in `emphasis` such as "**", and what a reader must know of it."""
+    counted = sum(bool(finding.counted) for finding in findings)
     revised = sum(bool(finding.claim.revision) for finding in findings)
     return (
-        f"We test {len(findings)} claims, {papers} of them the paper's own: "
-        f"{emphasis}{tally(findings)}{emphasis}. "
-        "That counts the readings listed with the claims. Our default readings alone give "
-        f"{tally(defaults)}. We revised or added {revised} of the {len(findings)} criteria after "
-        "we had seen results."
+        f"We test {len(findings)} statements, and count the {counted} that the paper claims and "
+        f"that a test can decide either way: {emphasis}{tally(findings)}{emphasis}. We revised or "
+        f"added {revised} of the {len(findings)} criteria after we had seen results, so the "
+        "evidence says more than the count."
     )
 
 

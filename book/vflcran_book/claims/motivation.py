@@ -14,7 +14,7 @@ MUCH_LONGER = 2.0
 def quicker_than_orthogonal(table: pd.DataFrame) -> Parts:
     """At each capacity an orthogonal round takes longer than one over the air, and much longer."""
     orthogonal = table[table["access"].isin(list(NAMES["access"]))]
-    quantity = "a digital round's time over that of a round over the air"
+    quantity = "the ratio of a digital round's time to an AirComp round's"
     for label, rows in points(orthogonal, "capacity_mbps"):
         ratios = rows["slowdown"]
         yield Part(label, [compare(quantity, ratios, "above", 1, margin=PRACTICAL_PERCENT / 100)])

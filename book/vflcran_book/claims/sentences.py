@@ -12,12 +12,25 @@ _VERBS = {  # in the singular and the plural
     OPEN: ("is open", "are open"),
     FAILS: ("fails", "fail"),
 }
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def rounded(value: float, digits: int = 2) -> str:
     """Return `value` to so many significant digits, as 1100 rather than 1.1e+03."""
     nearest = float(f"{value:.{digits}g}")
     return "0" if nearest == 0 else f"{nearest:g}"
+
+
+def readable(value: float, digits: int = 2) -> str:
+    """Return what `rounded` does, but with a power of ten as prose has it.
+
+    >>> readable(5.04e-8), readable(0.0123)
+    ('5 × 10⁻⁸', '0.012')
+    """
+    mantissa, _, exponent = rounded(value, digits).partition("e")
+    if not exponent:
+        return mantissa
+    return f"{mantissa} × 10{str(int(exponent)).translate(_RAISED)}"
 
 
 def _quoted_parts(parts: Sequence[Part], anywhere: bool) -> list[Part]:
@@ -51,7 +64,7 @@ def _digits(comparison: Comparison) -> int:
 
 def _higher_or_lower(value: float, unit: str, digits: int) -> str:
     direction = "lower" if value < 0 else "higher"
-    return f"{rounded(abs(value), digits)}{unit} {direction}"
+    return f"{readable(abs(value), digits)}{unit} {direction}"
 
 
 def _statement(comparison: Comparison) -> str:
@@ -65,12 +78,12 @@ def _statement(comparison: Comparison) -> str:
         extent = "more than" if away_from_zero else "less than"
         needed = f"{extent} {_higher_or_lower(comparison.threshold, unit, 6)}"
     else:
-        found = f"{comparison.quantity} is {rounded(comparison.decisive, digits)}{unit}"
+        found = f"{comparison.quantity} is {readable(comparison.decisive, digits)}{unit}"
         needed = comparison.needed + unit
     if comparison.always:
         found += " in the worst draw"
     elif comparison.outcome == OPEN:
-        low, high = rounded(comparison.low, digits), rounded(comparison.high, digits)
+        low, high = readable(comparison.low, digits), readable(comparison.high, digits)
         found += f" (bounds: {low} to {high}{unit})"
     return f"{found}; the claim needs it {needed}"
 

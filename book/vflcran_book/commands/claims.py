@@ -44,6 +44,8 @@ def _report(findings: "list[Finding]") -> str:
         settings: dict[str, int] = {}  # numbered like footnotes
         for finding in group:
             lines.append(wrapped(f"  {finding.verdict}", finding.claim.statement))
+            if finding.claim.caveat:
+                lines.append(wrapped("", finding.claim.caveat))
             for reading in finding.readings:
                 number = settings.setdefault(reading.settings, len(settings) + 1)
                 heading = f"{reading.name}: {reading.verdict}. " if reading.name else ""
@@ -51,9 +53,7 @@ def _report(findings: "list[Finding]") -> str:
                 lines.append(wrapped("", f"- {heading}{reading.evidence} {size}"))
         lines += [wrapped(f"  [{number}]", text) for text, number in settings.items()]
         lines.append("")
-    forked = sum(finding.depends_on_reading for finding in findings)
     lines.append(textwrap.fill(tally_sentence(findings), width))
-    lines.append(f"Verdicts that depend on the reading: {forked}.")
     return "\n".join(lines)
 
 

@@ -12,21 +12,10 @@ from vflcran_lib.experiments.grids import Grid
 
 from ..claims import MIN_TRIALS, VERDICTS, Finding, Reading, judge_sweep
 from ..claims.comparisons import Comparison
-from ..claims.sentences import rounded
+from ..claims.sentences import readable
+from .rerun import is_rerun
 
 _BADGES = dict(zip(VERDICTS, ("#007554", "#8A5E00", "#B03A00", "#666666"), strict=True))
-# The chapter that explains a study's claims, where it does not have the study's name.
-_CHAPTERS = {
-    "massive_mimo_finite": "massive_mimo",
-    "signals": "bias",
-    "lemma1": "bias",
-    "theorem1_system": "bias",
-    "algorithms_settle": "uplink",
-    "algorithms_complexity": "uplink",
-    "algorithm3": "downlink",
-    "stragglers": "airtime",
-    "privacy_features": "privacy",
-}
 
 
 def badge(verdict: str) -> str:
@@ -59,9 +48,9 @@ def html_table(head: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 def _cells(label: str, comparison: Comparison) -> list[str]:
     result = "no data"
     if comparison.trials:
-        result = rounded(comparison.median, 3) + comparison.unit
+        result = readable(comparison.median, 3) + comparison.unit
         if math.isfinite(comparison.low):
-            result += f" ({rounded(comparison.low, 3)} to {rounded(comparison.high, 3)})"
+            result += f" ({readable(comparison.low, 3)} to {readable(comparison.high, 3)})"
     cells = (label, comparison.quantity, comparison.needed, result, comparison.outcome)
     return [escape(text) for text in cells]
 
@@ -78,6 +67,8 @@ def _evidence(reading: Reading) -> str:
 
 def _link(text: str, address: str) -> str:
     """Link to another page of the book. By the class, a copy that stands alone can find it."""
+    if is_rerun():  # which has no other page beside it
+        return escape(text)
     return f'<a class="book-page" href="{address}">{escape(text)}</a>'
 
 
@@ -87,9 +78,13 @@ def evidence_link(finding: Finding, text: str = "Evidence") -> str:
 
 
 def _links(finding: Finding) -> str:
-    chapter = _CHAPTERS.get(finding.claim.study, finding.claim.study)
-    links = [evidence_link(finding), _link("Chapter", f"{chapter}.html")]
-    if "baseline" in f"{finding.claim.statement} {finding.claim.criterion}".lower():
+    if is_rerun():
+        return ""
+    claim = finding.claim
+    links = [evidence_link(finding)]
+    if claim.chapter:
+        links.append(_link("Chapter", f"{claim.chapter}.html"))
+    if claim.names_baselines:
         links.append(_link("The baselines", "notation.html#schemes"))
     return f'<small class="book-links">{" · ".join(links)}</small>'
 
@@ -99,7 +94,7 @@ def _card(finding: Finding, links: str = "") -> str:
     return (
         f'<div class="finding" style="border-left: 4px solid {_BADGES[finding.verdict]}; '
         f'padding: 0 0.8em; margin: 1em 0"><b>{escape(claim.statement)}</b> {links}'
-        f"<div><i>Criterion.</i> {escape(claim.criterion)}</div>"
+        f"<div><i>Criterion.</i> {escape(claim.criterion)} <i>{escape(claim.caveat)}</i></div>"
         f"{''.join(map(_evidence, finding.readings))}</div>"
     )
 
@@ -124,7 +119,8 @@ def show_verdicts(findings: Iterable[Finding]) -> None:
         claim = _claim(finding)
         if finding.depends_on_reading:
             claim += f" <i>In all: {finding.verdict}.</i>"
-        rows.append([f"{claim} {_links(finding)}", badges(finding)])
+        caveat = f"<i>{escape(finding.claim.caveat)}</i>"
+        rows.append([f"{claim} {caveat} {_links(finding)}", badges(finding)])
     display(HTML(html_table(["Claim", "Verdict, and its reading"], rows)))
 
 
@@ -137,8 +133,13 @@ def show_revisions(findings: Iterable[Finding]) -> None:
 def show_live_verdicts(table: pd.DataFrame, grid: Grid, trials_name: str) -> None:
     """Judge a live sweep, or say that the parameter `trials_name` is too small for that."""
     if grid.settings.trials >= MIN_TRIALS:
-        print("Verdicts on this live run, under its own settings:")
-        display(HTML("\n".join(map(_card, judge_sweep(grid.name, table, grid)))))
+        heading = "Verdicts on this live run, under its own settings:"
+        cards = [_card(finding) for finding in judge_sweep(grid.name, table, grid)]
+        if not cards:  # no claim is about this sweep
+            return
     else:
         have = count(grid.settings.trials, "trial")
-        print(f"No verdicts on {have}: set {trials_name} to {MIN_TRIALS} or more.")
+        heading = f"No verdicts on {have}: set {trials_name} to {MIN_TRIALS} or more."
+        cards = []
+    # Not printed, since a page gathers all that a cell prints in one place.
+    display(HTML("\n".join([f"<p>{heading}</p>", *cards])))

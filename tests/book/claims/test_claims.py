@@ -14,8 +14,7 @@ from hypothesis import strategies as st
 
 from vflcran_book.claims import CLAIMS, MIN_TRIALS, judge, judge_sweep, tally, tally_sentence
 from vflcran_book.claims.decay import fit_decay
-from vflcran_book.notebook import report
-from vflcran_book.publishing import headline
+from vflcran_book.notebook import verdicts
 from vflcran_book.studies import STUDIES
 from vflcran_lib.design import SCHEMES
 
@@ -342,18 +341,19 @@ def test_the_best_count_may_reach_the_largest_but_not_fall_on_the_way():
     assert swept("best_server_count_grows", dipping, **capacities).verdict == "not reproduced"
 
 
-def test_both_readings_show_wherever_the_verdict_does(monkeypatch):
+def test_our_search_shows_beside_the_papers_algorithm_but_cannot_lift_its_verdict(monkeypatch):
     found = swept("joint_best_by_capacity", ranked(*IN_ORDER, algorithm2=0.03))
-    verdicts = {"our search": "reproduced", "the paper's Algorithm 2": "not reproduced"}
-    assert by_reading(found) == verdicts
-    assert (found.verdict, found.depends_on_reading) == ("partly", True)
-    assert {row["reading"]: row["verdict"] for row in found.row()["readings"]} == verdicts
+    expected = {"our search": "reproduced", "the paper's Algorithm 2": "not reproduced"}
+    assert by_reading(found) == expected
+    assert (found.verdict, found.depends_on_reading) == ("not reproduced", True)
+    assert {row["reading"]: row["verdict"] for row in found.row()["readings"]} == expected
     shown = []
-    monkeypatch.setattr(report, "display", lambda html: shown.append(html.data))
-    report.show_findings([found])
-    report.show_verdicts([found])
-    for text in (*shown, found.evidence, headline.summary([found])):
+    monkeypatch.setattr(verdicts, "display", lambda html: shown.append(html.data))
+    verdicts.show_findings([found])
+    verdicts.show_verdicts([found])
+    for text in (*shown, found.evidence):
         assert all(word in text for word in ("our search", "Algorithm 2", "not reproduced"))
+    assert all("Not counted under our search" in text for text in shown)
 
 
 def test_algorithm_2_meets_only_the_papers_own_baseline_2():
@@ -366,16 +366,19 @@ def test_algorithm_2_meets_only_the_papers_own_baseline_2():
     assert list(by_reading(without)) == ["our search"]
 
 
-def test_the_tally_gives_the_default_readings_and_the_revised_criteria():
-    forked = swept("joint_best_by_capacity", ranked(*IN_ORDER, algorithm2=0.03), capacity_mbps=40)
-    lemma = finding("lemma1", 0, 5)
-    unrevised = replace(lemma, claim=replace(lemma.claim, revision=""))
-    sentence = tally_sentence([forked, unrevised], "**")
-    ours = replace(lemma, claim=replace(lemma.claim, ours=True))
-    assert "2 claims, 1 of them the paper's own" in tally_sentence([forked, ours])
-    assert "the paper's own: **1 reproduced, 1 partly, 0 not reproduced, 0 in" in sentence
-    assert "alone give 1 reproduced, 0 partly, 1 not reproduced, 0 inconclusive." in sentence
-    assert "1 of the 2 criteria after" in sentence
+def test_the_tally_counts_only_what_the_paper_claims_and_a_test_can_decide():
+    theorem = finding("theorem1", 1, 5)
+    unrevised = replace(theorem, claim=replace(theorem.claim, revision=""))
+    left_out = [
+        finding("algorithm3_improves", 0, 5),
+        finding("signals_are_gaussian", 1, 5),
+        swept("joint_best_by_capacity", TWO_FIRST, capacity_mbps=40, schemes=SCHEMES),
+    ]
+    assert [one.verdict for one in left_out] == ["reproduced", "not reproduced", "reproduced"]
+    sentence = tally_sentence([unrevised, *left_out], "**")
+    assert "We test 4 statements, and count the 1 that" in sentence
+    assert "**0 reproduced, 0 partly, 1 not reproduced, 0 inconclusive**" in sentence
+    assert "3 of the 4 criteria after" in sentence
 
 
 def test_a_sweep_is_named_after_the_reading_that_its_settings_amount_to():

@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -18,7 +18,7 @@ from vflcran_book.claims.comparisons import (
     difference,
     verdict,
 )
-from vflcran_book.claims.sentences import evidence
+from vflcran_book.claims.sentences import evidence, readable, rounded
 from vflcran_lib.experiments.statistics import median_bounds
 
 
@@ -46,29 +46,21 @@ def test_median_bounds_cover_under_heavy_tails(trials):
 
 SCALE = ("fails", "level", "holds")
 STANDINGS = [Standing(*pair) for pair in itertools.combinations_with_replacement(SCALE, 2)]
-MIRRORED = {"reproduced": "not reproduced", "not reproduced": "reproduced"}
-
-
-@given(st.lists(st.lists(st.floats(-4, 4), min_size=5, max_size=9), min_size=1, max_size=4))
-def test_the_rule_is_the_same_for_a_claim_and_for_its_opposite(parts):
-    assume(all(abs(value) != 1 for values in parts for value in values))
-    claim, opposite = (
-        verdict(clearly(side, "", "", values).standing for values in parts)
-        for side in ("above", "below")
-    )
-    assert opposite == MIRRORED.get(claim, claim)
 
 
 @given(st.lists(st.sampled_from(STANDINGS), max_size=4))
-def test_a_verdict_is_given_only_if_no_open_part_could_turn_it(standings):
-    def if_known(outcomes):
-        if "holds" in outcomes:
-            return "partly" if "fails" in outcomes else "reproduced"
-        return "not reproduced" if "fails" in outcomes else "inconclusive"
+def test_no_other_part_hides_a_counter_example(others):
+    one_holds = Standing("holds", "holds") in others
+    expected = "partly" if one_holds else "not reproduced"
+    assert verdict([Standing("fails", "fails"), *others]) == expected
 
+
+@given(st.lists(st.sampled_from(STANDINGS), max_size=4))
+def test_without_a_counter_example_no_open_part_could_turn_a_verdict(standings):
+    standings = [standing for standing in standings if standing.outcome != "fails"]
     ranges = [SCALE[SCALE.index(worst) : SCALE.index(best) + 1] for worst, best in standings]
-    possible = {if_known(outcomes) for outcomes in itertools.product(*ranges)}
-    assert verdict(standings) == (possible.pop() if len(possible) == 1 else "inconclusive")
+    sure = all("holds" in case and "fails" not in case for case in itertools.product(*ranges))
+    assert verdict(standings) == ("reproduced" if sure else "inconclusive")
 
 
 @pytest.mark.parametrize(
@@ -128,3 +120,12 @@ def test_rounding_never_puts_a_number_on_its_limit():
     assert "is 0.998;" in evidence([Part("x", [compare("it", [0.998] * 5, "below", 1)])])
     worst = compare("it", [0.1] * 5 + [3], "below", 1, always=True)
     assert "is 3 in the worst draw" in evidence([Part("x", [worst])])
+
+
+@pytest.mark.parametrize(
+    ("value", "text"),
+    [(5e-8, "5 × 10⁻⁸"), (-1.24e-12, "-1.2 × 10⁻¹²"), (3e6, "3 × 10⁶"), (1104, "1100"), (0, "0")],
+)
+def test_prose_has_powers_of_ten_while_a_rounded_number_can_be_read_back(value, text):
+    assert readable(value) == text
+    assert float(rounded(value)) == pytest.approx(value, rel=0.05)

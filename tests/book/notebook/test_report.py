@@ -7,13 +7,10 @@ import matplotlib.pyplot as plt
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
-from nbformat.v4 import new_code_cell, new_notebook, new_output
 
-from vflcran_book import claims, drawings, studies
+from vflcran_book import drawings, studies
 from vflcran_book.notebook import first_on_rerun, is_rerun, report, rerun
 from vflcran_book.notebook.parameters import changed, chapter_names, declared, resolve
-from vflcran_book.publishing.copies import readers_copy
-from vflcran_book.publishing.standalone import standalone
 
 
 @pytest.fixture
@@ -95,31 +92,3 @@ def test_the_best_number_of_servers_is_drawn_at_the_median_of_its_table(page):
     for ax, metric in zip(figure.axes, ("train_loss", "uplink_variance"), strict=True):
         medians = drawings.best_servers(table, metric).groupby("capacity_mbps")["servers"].median()
         assert list(ax.lines[0].get_ydata()) == medians.tolist()
-
-
-def test_each_verdict_links_to_its_evidence_and_to_a_chapter(page):
-    findings = [claims.Finding(claim, []) for claim in claims.CLAIMS]
-    report.show_verdicts(findings)
-    rows = page.select("tr:has(td)")
-    report.show_findings(findings)
-    for finding, row in zip(findings, rows, strict=True):
-        evidence, chapter, *_ = (link["href"] for link in row.select("a"))
-        card = page.find(id=evidence.removeprefix("claims.html#"))
-        assert finding.claim.criterion in card.text
-        assert chapter.removesuffix(".html") in chapter_names()
-
-
-def test_a_copy_outside_the_book_has_no_link_that_leads_nowhere(page, tmp_path):
-    finding = claims.Finding(claims.CLAIMS[0], [])
-    report.show_verdicts([finding])
-    html = str(page) + report.evidence_link(finding, "A heading")
-    output = new_output("display_data", {"text/html": html})
-    executed = new_notebook(cells=[new_code_cell(outputs=[output])])
-
-    def copied(site):
-        return readers_copy(executed, site).cells[0].outputs[0].data["text/html"]
-
-    assert 'href="https://example.org/book/convergence.html"' in copied("https://example.org/")
-    (tmp_path / "page.html").write_text(html, encoding="utf-8")
-    for alone in (copied(""), standalone(tmp_path / "page.html")):
-        assert "A heading" in alone and "href" not in alone and "Chapter" not in alone
