@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 
 import numpy as np
 import pandas as pd
@@ -51,11 +52,15 @@ def transcript(data, settings):
     return np.concatenate([message.ravel() for message in links.messages])
 
 
+@pytest.mark.parametrize("secret", [False, True])
 @pytest.mark.parametrize(("classes", "epsilon"), [(2, 0.5), (3, 1), (10, 2)])
-def test_each_label_is_reported_with_the_probabilities_of_randomised_response(classes, epsilon):
+def test_each_label_is_reported_with_the_probabilities_of_randomised_response(
+    classes, epsilon, secret, monkeypatch
+):
+    monkeypatch.setattr(os, "urandom", np.random.default_rng(0).bytes)  # so that it repeats
     each = 20_000
     data = with_labels(np.arange(each * classes) % classes, classes)
-    private = randomize_labels(data, vfl.Settings(label_epsilon=epsilon))
+    private = randomize_labels(data, vfl.Settings(label_epsilon=epsilon), secret=secret)
     shares = pd.crosstab(data.train_labels, private.train_labels).to_numpy() / each
     expected = np.exp(epsilon * np.eye(classes)) / (math.exp(epsilon) + classes - 1)
     assert np.all(np.abs(shares - expected) < 4 * np.sqrt(expected * (1 - expected) / each))
@@ -73,6 +78,31 @@ def test_labels_are_randomised_once_and_the_data_is_left_alone(epsilon, classes,
     rebuilt = with_labels(private.train_labels[:30], classes)
     again = randomize_labels(rebuilt, settings, trial)
     assert np.array_equal(again.train_labels, rebuilt.train_labels)
+
+
+def test_the_seed_tells_which_labels_are_true_unless_the_coins_are_secret():
+    zeros, ones = (with_labels(np.full(20_000, label), 10) for label in (0, 1))
+    settings = vfl.Settings(label_epsilon=2)
+    seeded = randomize_labels(zeros, settings).train_labels
+    left_alone = seeded != randomize_labels(ones, settings).train_labels
+    assert left_alone.mean() == pytest.approx(math.expm1(2) / (math.exp(2) + 9), abs=0.01)
+    assert not seeded[left_alone].any()
+
+    first, second = (randomize_labels(zeros, settings, secret=True).train_labels for _ in range(2))
+    kept = math.exp(2) / (math.exp(2) + 9)
+    assert np.mean(first[left_alone] == 0) == pytest.approx(kept, abs=0.05)  # 9 deviations
+    assert np.mean(first == second) < 0.3
+
+
+def test_training_uses_secret_labels_as_they_are_and_seeded_ones_never_pass_for_secret(tiny):
+    settings = tiny.replace(label_epsilon=1)
+    data = vfl.dataset_for(settings)
+    private = randomize_labels(data, settings, secret=True)
+    links = Recorded(vfl.make_links(settings, "error_free"))
+    vfl.run_protocol(private, settings, links=links)
+    assert np.array_equal(links.messages[1][0].argmin(axis=1), private.train_labels)
+    with pytest.raises(vfl.VflError, match="already randomised"):
+        randomize_labels(randomize_labels(data, settings), settings, secret=True)
 
 
 def test_seed_trial_and_epsilon_each_have_their_own_draws():

@@ -1,11 +1,13 @@
 """Randomised response: training labels that tell little about any one true label."""
 
 import math
+import os
 from dataclasses import replace
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from .._support import checks
 from .._support.streams import chosen_trial, stream
 from ..errors import InputError
 from ..settings import Settings
@@ -15,17 +17,22 @@ from .dataset import Dataset, check_dataset
 _true_labels: WeakKeyDictionary[Dataset, np.ndarray] = WeakKeyDictionary()
 
 
-def randomize_labels(data: Dataset, settings: Settings, trial: int | None = None) -> Dataset:
+def randomize_labels(
+    data: Dataset, settings: Settings, trial: int | None = None, *, secret: bool = False
+) -> Dataset:
     """Return `data` with its training labels randomised, as the setting `label_epsilon` asks.
 
     Of R classes, a label stays with probability e^ε / (e^ε + R - 1), and otherwise becomes one of
-    the others. Sweeps and `run_protocol` call this themselves. Whoever knows the seed can tell
-    which labels were left alone.
+    the others. Sweeps and `run_protocol` call this themselves, with coins from the seed. These
+    only simulate a secret: every device knows the seed, and can tell which labels were left alone.
 
     Parameters
     ----------
     trial : int, optional
         Each trial and each ε has draws of its own. By default that of the running sweep, or else 0.
+    secret : bool
+        Take the coins from the operating system, so that the guarantee holds. Each call draws
+        anew, and the ε of several calls add up: call it once, and train on the result.
 
     Returns
     -------
@@ -45,12 +52,19 @@ def randomize_labels(data: Dataset, settings: Settings, trial: int | None = None
     """
     check_label_epsilon(data, settings)
     epsilon = settings.label_epsilon
+    secret = checks.flag("secret", secret)
+    if secret and data.label_epsilon < math.inf:
+        raise InputError(
+            f"the labels of {data.name} are already randomised, and secret=True cannot change how; "
+            "train on them as they are, or start from the true labels"
+        )
     if epsilon in (math.inf, data.label_epsilon):
         return data
     # A label is either left alone or drawn afresh from all classes, whatever it was. Doing that
     # again with the same draws changes nothing, even if a learner has rebuilt the Dataset.
     generator = stream(settings.seed, chosen_trial(trial), f"labels at epsilon {epsilon!r}")
-    coins, fresh = generator.random((len(data.train_labels), 2)).T
+    draw = _secret_uniforms if secret else generator.random
+    coins, fresh = draw(2 * len(data.train_labels)).reshape(-1, 2).T
     odds = math.exp(-epsilon)  # of any one other label against the true one
     redrawn = coins < data.classes * odds / (1 + (data.classes - 1) * odds)
     labels = np.where(redrawn, (fresh * data.classes).astype(int), data.train_labels)
@@ -58,6 +72,12 @@ def randomize_labels(data: Dataset, settings: Settings, trial: int | None = None
     private = replace(data, train_labels=labels, label_epsilon=epsilon)
     _true_labels[private] = data.train_labels
     return private
+
+
+def _secret_uniforms(count: int) -> np.ndarray:
+    """Draw from [0, 1) without NumPy's generators, whose state their outputs can give away."""
+    words = np.frombuffer(os.urandom(8 * count), np.uint64)
+    return (words >> 11) / 2**53
 
 
 def check_label_epsilon(data: Dataset, settings: Settings) -> None:

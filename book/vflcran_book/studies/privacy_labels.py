@@ -71,20 +71,23 @@ def guessed_from_features(data: Dataset, devices: int) -> np.ndarray:
 _guessed = lru_cache(maxsize=1)(guessed_from_features)  # the same in every trial
 
 
-class _LabelReaders:
-    """Links on which each device adds up its copies of G, weighted by their precision."""
+class LabelReaders:
+    """Trains with an error-free uplink, while each device adds up its copies of G by precision."""
 
-    def __init__(self, links: NoisyLinks, labels: np.ndarray) -> None:
-        self.uplink = links.uplink
+    def __init__(self, data: Dataset, settings: Settings, trial: int) -> None:
+        from vflcran_lib.protocol import run_protocol  # reading results needs no torch
+
+        self.links = make_links(settings, Scheme("downlink only", uplink="error_free"), trial)
+        self.uplink = self.links.uplink
         self.shares_by_round: list[np.ndarray] = []  # of the labels that each device has right
-        self._links = links
-        self._labels = labels
-        self._evidence: np.ndarray = np.zeros(())
+        self.evidence: np.ndarray = np.zeros(())  # becomes (devices, samples, classes)
+        self._labels = data.train_labels
+        run_protocol(data, settings, links=self, trial=trial, record_every=settings.rounds)
 
     def downlink(self, message: np.ndarray, t: int) -> np.ndarray:
-        copies = self._links.downlink(message, t)
-        self._evidence = self._evidence + copies / self._links.variances.downlink[t, :, None, None]
-        guesses = self._evidence.argmin(axis=2)
+        copies = self.links.downlink(message, t)
+        self.evidence = self.evidence + copies / self.links.variances.downlink[t, :, None, None]
+        guesses = self.evidence.argmin(axis=2)
         self.shares_by_round.append(np.mean(guesses == self._labels, axis=1))
         return copies
 
@@ -94,12 +97,10 @@ def labels_read(
 ) -> Tables:
     """Let every device read the labels, in the first round and in all, against downlink power.
 
-    The `case` "paper" is `settings` itself, and "fig4" has the antennas and powers of `fig4`.
+    The `case` "paper" is `settings` itself, and "fig4" has Fig. 4's antennas at powers of ours.
     `found` and `guessed` are the median device's share of the labels, with and without messages.
     The uplink is error-free.
     """
-    from vflcran_lib.protocol import run_protocol  # reading results needs no torch
-
     data = dataset_for(settings)
     cases = [("weaker", settings.replace(downlink_power_dbm=power)) for power in powers_dbm]
     cases.append(("paper", settings))
@@ -109,9 +110,7 @@ def labels_read(
         )
     rows = []
     for case, point in cases:
-        links = make_links(point, Scheme("downlink only", uplink="error_free"), trial)
-        readers = _LabelReaders(links, data.train_labels)
-        run_protocol(data, point, links=readers, trial=trial, record_every=point.rounds)
+        readers = LabelReaders(data, point, trial)
         for heard in sorted({1, point.rounds}):
             shares = readers.shares_by_round[heard - 1]
             row = {
@@ -122,7 +121,7 @@ def labels_read(
                 "guessed": np.median(_guessed(data, point.devices)),
                 "found": np.median(shares),
                 "found_by_best": shares.max(),
-                "epsilon": downlink_epsilon(links.variances.downlink[:heard]),
+                "epsilon": downlink_epsilon(readers.links.variances.downlink[:heard]),
             }
             rows.append(row)
     return {"runs": pd.DataFrame(rows)}
