@@ -105,16 +105,13 @@ print(f"noise {design.noise_variance:.2f} + misalignment {misalignment:.2f}; mea
 #
 # ## What they cost
 #
-# The stored runs are a [side study](glossary) on the small data set. We train the joint design and
-# {doc}`combine first <combine_first>` on {glue:text}`imperfect_trials` networks, with a fading draw
-# every {glue:text}`imperfect_coherence` rounds. Each run is compared with the same scheme on the
-# same network, fading and noise, over ideal links. The model is always evaluated without noise, and
-# with gains of one.
+# The stored runs are a [side study](glossary). They train the joint design and
+# {doc}`combine first <combine_first>`, and compare each run with the same one over ideal links. The model
+# is evaluated without noise.
 #
-# The paper's downlink power of 100 dBm is 10 MW, with which any pilot gives an exact estimate. So we
-# test the pilots with {glue:text}`imperfect_power` dBm for all edge servers together, or
-# {glue:text}`imperfect_power_each` dBm each. That is a small cell's power: LTE allows a local-area base
-# station up to 24 dBm {cite}`3gpp36104`.
+# The paper's downlink power of 100 dBm is 10 MW, with which any pilot gives an exact estimate. So the stored
+# runs test the pilots with {glue:text}`imperfect_power_each` dBm for each edge server. That is a small cell's
+# power: LTE allows a local-area base station up to 24 dBm {cite}`3gpp36104`.
 
 # %% tags=["hide-input"]
 runs = {name: studies.stored(name) for name in studies.STUDIES if name.startswith("imperfect_")}
@@ -129,26 +126,11 @@ def draw(axes, costs, setting, scheme, **look):
     """Draw one scheme's change in loss and in accuracy against `setting`, with their intervals."""
     rows = costs[(costs["scheme"] == scheme) & np.isfinite(costs[setting])]
     style = plots.scheme_style(scheme) | look
-    if is_rerun():
-        style["alpha"] = 0.3
     for ax, metric in zip(axes, labels, strict=True):
         ax.plot(rows[setting], rows[metric], **style)
-        bounds = rows[f"{metric}_low"], rows[f"{metric}_high"]
+        bounds = rows[f"{metric}_low"], rows[f"{metric}_high"]  # infinite with few trials
         ax.fill_between(rows[setting], *bounds, color=style["color"], alpha=0.15, linewidth=0)
         ax.set_xticks(rows[setting], [f"{tick:g}" for tick in rows[setting]])
-
-
-def draw_live(axes, table, setting):
-    """Draw the changes in a live table in full colour, and return them."""
-    costs = studies.imperfect.costs(table, setting)
-    finite = costs[np.isfinite(costs[setting])]
-    ticks = list(axes[1].get_xticks())
-    ticks += [value for value in set(finite[setting]) if not min(ticks) <= value <= max(ticks)]
-    axes[1].set_xticks(ticks, [f"{tick:g}" for tick in ticks])
-    for scheme, rows in finite.groupby("scheme"):
-        for ax, metric in zip(axes, labels, strict=True):
-            ax.plot(rows[setting], rows[metric], **plots.scheme_style(scheme) | {"label": None})
-    return costs
 
 
 def live_pilots():
@@ -171,11 +153,42 @@ def live_phases():
     return pd.concat(tables)
 
 
-shown = {"pilots": pilots, "divided": divided, "undivided": undivided, "scaled": scaled}
-figure, (loss_axes, accuracy_axes) = plt.subplots(2, 2, figsize=(7, 5.4), sharex="col")
-left, right = zip(loss_axes, accuracy_axes, strict=True)
-left[1].set(xlabel="Pilot length τ (symbols)", xscale="log")
-right[1].set(xlabel="Phase error (°)")
+def panels():
+    """Return a figure, its column of panels for pilots, and that for phase errors."""
+    figure, rows = plt.subplots(2, 2, figsize=(7, 5.4), sharex="col")
+    for row, (metric, label) in zip(rows, labels.items(), strict=True):
+        limit = studies.imperfect.NEGLIGIBLE[metric]
+        for ax in row:
+            ax.axhspan(-limit, limit, color=plots.GREY, alpha=0.15, linewidth=0, label="Negligible")
+            ax.set_ylabel(label)
+    left, right = rows.T
+    left[1].set(xlabel="Pilot length τ (symbols)", xscale="log")
+    left[1].minorticks_off()
+    right[1].set(xlabel="Phase error (°)")
+    return figure, left, right
+
+
+if is_rerun():
+    yours = {
+        "pilot_symbols": studies.imperfect.costs(live_pilots(), "pilot_symbols"),
+        "phase_error_deg": studies.imperfect.costs(live_phases(), "phase_error_deg"),
+    }
+    figure, left, right = panels()
+    for scheme in schemes:
+        for column, (setting, costs) in zip((left, right), yours.items(), strict=True):
+            draw(column, costs, setting, scheme)
+    figure.legend(*right[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+    caption(
+        "Loss and accuracy against pilot length and phase error, as changes from ideal links. On "
+        "the right, the receivers divide by the mean gain. In a short run, noise and gains above "
+        "one can lower the loss.",
+        f"Live: {experiments.count(trials, 'trial')}, with this page's pilots and four times as "
+        "many, and with its phase error and half of it.",
+    )
+    report.offer_csv(pd.concat(yours.values()), "imperfect_links_live")
+
+# %% tags=["hide-input"]
+figure, left, right = panels()
 for scheme in schemes:
     draw(left, pilots, "pilot_symbols", scheme)
     draw(right, divided, "phase_error_deg", scheme)
@@ -183,17 +196,8 @@ look = {"label": "Joint design, measured power", "linestyle": "--", "markerfacec
 draw(right, scaled, "phase_error_deg", "joint", **look)
 look = {"label": "Joint design, mean gain left in", "linestyle": ":", "color": plots.BLACK}
 draw(right, undivided, "phase_error_deg", "joint", marker="", **look)
-if is_rerun():
-    shown["live pilots"] = draw_live(left, live_pilots(), "pilot_symbols")
-    shown["live divided"] = draw_live(right, live_phases(), "phase_error_deg")
-for row, (metric, label) in zip((loss_axes, accuracy_axes), labels.items(), strict=True):
-    limit = studies.imperfect.NEGLIGIBLE[metric]
-    for ax in row:
-        ax.axhspan(-limit, limit, color=plots.GREY, alpha=0.15, linewidth=0, label="Negligible")
-        ax.set_ylabel(label)
 right[0].set_yscale("symlog", linthresh=studies.imperfect.NEGLIGIBLE["loss"])
 right[0].yaxis.set_major_formatter("{x:g}")
-left[1].minorticks_off()
 figure.legend(*right[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 study = studies.STUDIES["imperfect_phases_divided"]
 downlink_dbm = studies.STUDIES["imperfect_pilots_1w"].settings.downlink_power_dbm
@@ -202,11 +206,6 @@ source = (
     f"Stored: {experiments.count(networks, 'trial')}, {study.size}; on the left, the downlink has "
     f"{downlink_dbm:g} dBm. Lines are medians; bands are their 95% intervals."
 )
-if is_rerun():
-    source = (
-        f"Live, in full colour: {experiments.count(trials, 'trial')}, with this page's pilots and "
-        f"four times as many, and with its phase error and half of it. {source}"
-    )
 caption(
     "Loss and accuracy against pilot length and phase error, as changes from ideal links. On the "
     "right, the receivers divide by the mean gain, except on the dotted line. The loss axis there is "
@@ -214,68 +213,44 @@ caption(
     "lines coincide.",
     source,
 )
+shown = {"pilots": pilots, "divided": divided, "undivided": undivided, "scaled": scaled}
 report.offer_csv(pd.concat(shown, names=["curve"]).reset_index(level=0), "imperfect_links")
-if is_rerun():
-    report.show_differences(settings, study.settings)
 
 # %% tags=["remove-cell"]
-glue("imperfect_trials", networks)
-glue("imperfect_coherence", study.settings.coherence_rounds)
-glue("imperfect_power", downlink_dbm, "g")
 glue("imperfect_power_each", downlink_dbm - 10 * np.log10(study.settings.servers), ".0f")
 for metric, limit in studies.imperfect.NEGLIGIBLE.items():
     glue(f"imperfect_limit_{metric}", limit)
 
 exact_downlink = studies.imperfect.costs(runs["imperfect_pilots"], "pilot_symbols")
 for name, table in {"pilots": pilots, "exact": exact_downlink}.items():
-    for row in table.query("pilot_symbols == pilot_symbols.min()").itertuples():
-        glue(f"imperfect_{name}_{row.scheme}", row.loss, ".3f")
+    shortest = table.query("pilot_symbols == pilot_symbols.min()").set_index("scheme")
+    glue(f"imperfect_{name}_joint", shortest.loss["joint"], ".3f")
 # Going out from the ideal link, the last value at which every scheme's change is negligible
 passed = pilots.groupby("pilot_symbols")["negligible"].all()[::-1].cummin()
 glue("imperfect_pilots", passed[passed].index[-1], "g")
 for name, table in {"divided": divided, "undivided": undivided, "scaled": scaled}.items():
     passed = table.groupby("phase_error_deg")["negligible"].all().cummin()
     glue(f"imperfect_{name}", passed[passed].index[-1], "g")
-    for row in table.query("phase_error_deg in (10, 40)").itertuples():
-        prefix = f"imperfect_{name}_{row.scheme}_{row.phase_error_deg:g}"
-        glue(prefix, report.rounded(row.loss))
-        glue(f"{prefix}_accuracy", row.accuracy, "+.1f")
 
 # %% [markdown]
 # ## How good is good enough
 #
 # We call a change negligible if its whole interval lies within {glue:text}`imperfect_limit_loss`%
 # of the loss and {glue:text}`imperfect_limit_accuracy` points of accuracy. That criterion was fixed
-# before the runs. Of the values in the stored runs, both schemes meet it from
-# **{glue:text}`imperfect_pilots` pilot symbols** up, and up to **{glue:text}`imperfect_divided`° of
-# phase error** with the mean gain divided out.
+# before the runs.
 #
-# **Estimation costs little.** The shortest orthogonal pilots, one symbol for each device, raise the
-# joint design's loss by {glue:text}`imperfect_pilots_joint`%, and that of combining first by
-# {glue:text}`imperfect_pilots_combine_first`%. Nearly all of that comes from the uplink: at the paper's
-# downlink power the figures are {glue:text}`imperfect_exact_joint`% and
-# {glue:text}`imperfect_exact_combine_first`%. Longer pilots would take next to no time beside the $LR$
-# channel uses of a round.
+# **Estimation costs little.** In the stored runs it is negligible from {glue:text}`imperfect_pilots` pilot
+# symbols up. One symbol for each device raises the joint design's loss by
+# {glue:text}`imperfect_pilots_joint`%, and by {glue:text}`imperfect_exact_joint`% if only the uplink is
+# estimated. Longer pilots would take next to no time beside the $LR$ channel uses of a round.
 #
 # **Most of what phase errors cost is their mean gain, which a receiver can divide out.** Estimation
-# scatters the gains to both sides of one, and the rounds average that out. A cosine only ever
-# lowers them, in every round, so training settles away from the optimum. The table gives the joint
-# design's rise in loss.
-#
-# | Receivers | At 10° | At 40° |
-# |---|---|---|
-# | leave the mean gain in | {glue:text}`imperfect_undivided_joint_10`% | {glue:text}`imperfect_undivided_joint_40`% |
-# | divide it out | {glue:text}`imperfect_divided_joint_10`% | {glue:text}`imperfect_divided_joint_40`% |
-# | divide it out, with measured power | {glue:text}`imperfect_scaled_joint_10`% | {glue:text}`imperfect_scaled_joint_40`% |
-#
-# What remains after dividing is the scatter of the gains, and the noise that the division
-# amplifies. Measured power, which scales the signals to the power limit, makes that noise matter
-# less. Even at 40°, dividing cuts the joint design's change in accuracy from
-# {glue:text}`imperfect_undivided_joint_40_accuracy` to
-# {glue:text}`imperfect_divided_joint_40_accuracy` points. So dividing raises the negligible phase
-# error from {glue:text}`imperfect_undivided`° to {glue:text}`imperfect_divided`°, or to
-# {glue:text}`imperfect_scaled`° with measured power. That holds if the errors' spread is known, and
-# they change with every fading draw. We did not test a phase offset that persists.
+# scatters the gains to both sides of one, and the rounds average that out. A cosine only lowers them, so
+# training settles away from the optimum. Dividing raises the negligible phase error from
+# {glue:text}`imperfect_undivided`° to {glue:text}`imperfect_divided`°. It amplifies the noise, which matters
+# less with [measured power](glossary): the limit is then {glue:text}`imperfect_scaled`°. All this holds if
+# the errors' spread is known, and they change with every fading draw. An offset that persists is not
+# covered.
 
 # %% [markdown]
 # ## Both errors at once
@@ -299,8 +274,7 @@ for scheme, links in experiments.noise_variances(settings, 0, schemes).items():
 ax.set(xlabel="Uplink gain of a device", ylabel="Share below it")
 ax.legend()
 caption(
-    "The gains of all devices in all rounds. Estimation scatters them to both sides of 1, and "
-    "phase errors only lower them.",
+    "The gains of all devices in all rounds. Over ideal links, every gain is 1.",
     f"Live: one network, {experiments.describe(experiments.as_grid({}, settings))}.",
 )
 

@@ -3,7 +3,7 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   vflcran:
 #     follows: [all]
-#     quick: servers=3 devices=4 rounds=6 long_rounds=6 trials=1 train_size=200
+#     quick: capacity_mbps=40 servers=3 devices=4 rounds=6 long_rounds=6 trials=1 train_size=200
 # ---
 
 # %% [markdown]
@@ -11,7 +11,8 @@
 #
 # To compare your own beamformer, quantiser or power control with the paper's, write it as one
 # function. The library gives it the channels that the other schemes get, checks that its answer
-# keeps the constraints, and trains through the link that it makes.
+# keeps the constraints, and trains through the link that it makes. An exception in your function reaches
+# you with notes that name the scheme, the trial and the round.
 
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
@@ -28,10 +29,12 @@ seed = 0  # root of every random stream
 # %%
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 from scipy.optimize import brentq
 
 import vflcran_lib as vfl
-from vflcran_book.notebook import caption, glue, start
+from vflcran_book import studies
+from vflcran_book.notebook import caption, glue, report, start
 from vflcran_lib import experiments, plots, radio
 
 settings = start("your_scheme", globals())
@@ -79,9 +82,9 @@ settings = start("your_scheme", globals())
 #
 # ## A design in twenty lines
 #
-# Here is one that needs no optimiser. It quantises all antennas alike, as finely as
-# {eq}`your-scheme-rate` allows. Then it looks for the device that decides the minimum in
-# {eq}`your-scheme-variance`, turns the beamformer a little towards it, and repeats.
+# This one quantises all antennas alike, as finely as {eq}`your-scheme-rate` allows. Then it turns the
+# beamformer a little towards the device that decides the minimum in {eq}`your-scheme-variance`, and repeats.
+#
 
 
 # %%
@@ -143,10 +146,9 @@ except vfl.VflError as error:
 # %% [markdown]
 # ## Arrays from MATLAB and torch
 #
-# In single precision, a design cannot meet a constraint exactly. A design that exceeds the capacity
-# or the power by at most a millionth of it is therefore repaired: the library coarsens $\mathbf Q$
-# or lowers the power until it fits, and judges the repaired design. Here ours comes back in single
-# precision, as two column vectors.
+# In single precision, a design cannot meet a constraint exactly. If it exceeds the capacity or the power by
+# at most a millionth, the library coarsens $\mathbf Q$ or lowers the power until it fits, and judges
+# that design. Here ours comes back in single precision, as two column vectors.
 
 
 # %%
@@ -162,16 +164,9 @@ except vfl.VflError as error:  # at a huge capacity, Q is too small for single p
     print("Refused:", error)
 
 # %% [markdown]
-# The library reshapes an array only where its meaning is clear. It accepts these forms in your
-# results and in the arguments of `design_uplink` and `design_downlink`, and each may be a torch
-# tensor.
-#
-# | For | You may also give |
-# |---|---|
-# | `beamformer`, `quantization` | a flat, row or column vector of all antennas, server by server |
-# | `quantization` | one number for all antennas, or the diagonal matrix $\mathbf Q$ |
-# | `weights` | a row or column vector |
-# | a number | a 1×1 array |
+# A beamformer or the quantisation noise may be a flat, row or column vector, server by server, and the noise
+# also one number or the diagonal matrix $\mathbf Q$. Weights may be a row or a column, and a number a 1×1
+# array. Each may be a torch tensor. The same holds for the arguments of `design_uplink` and `design_downlink`.
 #
 # An array of (antennas, servers) is refused, with both shapes in the message. Two slips cannot be
 # seen from the shape: a transposed array when there are as many antennas on a server as servers,
@@ -204,8 +199,7 @@ for design_seed in (seed, seed, other_seed):
 #
 # Put the function in the list of schemes. A bare function is an uplink design, and is paired with
 # the joint downlink design. Within a trial, all schemes meet the same network, the same fading and
-# the same random numbers for the noise, so their rows differ by the design alone. We add two
-# [baselines](schemes).
+# the same noise, so their rows differ by the design alone.
 
 # %%
 schemes = ["joint", weakest_first, "baseline2", "baseline1"]
@@ -221,8 +215,7 @@ print(summary.round(2).to_string())
 
 # %% [markdown]
 # In a short run, [noise can lower the loss](noise-lowers-loss), so the noise variance judges a
-# design more directly. The table gives its median, and the figure its whole distribution over the
-# rounds. That needs no training: `noise_variances` only designs.
+# design more directly. The figure shows its distribution over the rounds, which needs no training.
 
 # %% tags=["hide-input"]
 by_trial = [experiments.noise_variances(settings, trial, schemes) for trial in range(trials)]
@@ -246,8 +239,8 @@ for other in ("joint", "baseline2"):
 # %% [markdown]
 # In the median round, `weakest_first` leaves
 # {glue:text}`your_scheme_baseline2` times the noise variance of Baseline 2. The two quantise alike,
-# so that ratio compares their beamformers. It leaves {glue:text}`your_scheme_joint` times the
-# variance of the joint design, which also chooses how finely each antenna is quantised.
+# so that ratio compares their beamformers. It leaves {glue:text}`your_scheme_joint` times that of the
+# joint design.
 
 # %% [markdown]
 # (your-scheme-power)=
@@ -293,51 +286,45 @@ for name, scheme in {"zero-forcing": "joint", "regularised": regularized}.items(
     print(f"{name:13} gains {gains.round(2)}, aggregation error {error:.4f}")
 
 # %% [markdown]
-# Does a lower aggregation error give a better model? That shows only near convergence, so these
-# runs last `long_rounds`. They use `capacity_mbps` and a quarter of it. To save designs, each
-# fading draw lasts four times `coherence_rounds`.
+# ## Compare in pairs
+#
+# Does a lower aggregation error give a better model? Networks differ far more than schemes do, so compare
+# within each trial: `vfl.compare` gives the mean difference and its 95% interval. These runs last
+# `long_rounds`, on twice the trials and a quarter of the capacity, where noise matters.
 
 # %%
-capacities = [capacity_mbps / 4, capacity_mbps]
-longer = settings.replace(rounds=long_rounds, coherence_rounds=4 * coherence_rounds)
-table = vfl.sweep({"capacity_mbps": capacities}, longer, schemes=["joint", regularized])
+scarce = settings.replace(
+    capacity_mbps=capacity_mbps / 4,
+    trials=2 * trials,
+    rounds=long_rounds,
+    coherence_rounds=4 * coherence_rounds,  # to save designs
+)
+table = vfl.simulate(scarce, ["joint", regularized])
 table["aggregation_error"] = table.uplink_variance + table.uplink_misalignment
-shown = ["aggregation_error", "train_loss", "test_accuracy"]
-means = table.groupby(["capacity_mbps", "scheme"], sort=False)[shown].mean()
-print(means.to_string(formatters=["{:.2g}".format, "{:.2f}".format, "{:.2f}".format]))
 
-# %% tags=["remove-cell"]
-for name, mbps in zip(("scarce", "ample"), capacities, strict=True):
-    before, after, clean = (means.loc[mbps, row] for row in ("joint", "regularized", "error_free"))
-    saved = 1 - after.aggregation_error / before.aggregation_error
-    glue(f"your_scheme_{name}_error", saved, ".0%")
-    for key, row in {"before": before, "after": after}.items():
-        glue(f"your_scheme_{name}_{key}", 100 * (row.train_loss / clean.train_loss - 1), ".2g")
-    glue(f"your_scheme_{name}_accuracy", 100 * (after - before).test_accuracy, "+z.2f")
+metrics = ["aggregation_error", "train_loss", "test_accuracy"]
+differences = pd.concat(vfl.compare(table, "regularized", "joint", metric) for metric in metrics)
+print(differences.set_axis(metrics).to_string(float_format="{:.2g}".format))
 
 # %% [markdown]
-# With a quarter of the capacity, the aggregation error falls by {glue:text}`your_scheme_scarce_error`.
-# The loss goes from {glue:text}`your_scheme_scarce_before`% above the error-free run's to
-# {glue:text}`your_scheme_scarce_after`%, and the accuracy moves by
-# {glue:text}`your_scheme_scarce_accuracy` points. With the whole capacity, the error falls by
-# {glue:text}`your_scheme_ample_error`, the loss goes from {glue:text}`your_scheme_ample_before`% to
-# {glue:text}`your_scheme_ample_after`%, and the accuracy moves by
-# {glue:text}`your_scheme_ample_accuracy` points.
+# An interval that includes zero shows no difference. The aggregation error weighs noise and misalignment
+# equally, and training does not: noise flattens the softmax ({doc}`bias`), while a gain that all devices
+# share only rescales the scores. So judge a power control by training with it.
 #
-# With the default parameters, which give only a few networks, a lower error gives a better model
-# where noise is strong, and changes little where it is weak. The aggregation error weighs noise and
-# misalignment equally, and training does not: noise flattens the softmax ({doc}`bias`), while a
-# gain that all devices share only rescales the scores. So judge a power control by training with
-# it.
-#
+# For a sweep, `against` draws such differences, also with `style="ieee"`.
+
+# %%
+fig_5 = studies.stored("capacity").query("scheme in ('joint', 'algorithm2')")
+plots.plot_sweep(fig_5, studies.STUDIES["capacity"], against="algorithm2", origin="Stored")
+caption("Loss and accuracy of the joint design, minus those of the paper's Algorithm 2.")
+report.offer_csv(fig_5, "joint_and_algorithm2")
+
+# %% [markdown]
 # ## Going further
 #
 # **A downlink design** has the same form. `power` is then the limit of all servers together, and
 # `beamformer` is $\mathbf u$, in $\sqrt{\mathrm W}$. The library checks the paper's (13) and (14).
 # Name the pair with `vfl.Scheme("mine", uplink=f, downlink=g)`; either may be a scheme's name.
-#
-# **When it fails.** An exception in your function reaches you with its own type and traceback, and
-# with notes that name the scheme, the trial and the round.
 #
 # **A whole figure.** `sweep` takes the same list of schemes:
 #
@@ -346,14 +333,10 @@ for name, mbps in zip(("scarce", "ample"), capacities, strict=True):
 # table = vfl.sweep("capacity", schemes=["joint", mine], trials=5, store="my-store")
 # ```
 #
-# The results of your design are stored only if its `Scheme` has a `version`. An edit to the function
-# is noticed, but change the version when you edit something that it calls ({doc}`store`). A bare
-# function is computed afresh on every call. With `workers` or a scheduler, a sweep gives the same
-# results as in one process ({doc}`sweeps`).
+# Your results are stored only if the `Scheme` has a `version` ({doc}`store`). A model or a learner of your
+# own goes into the same `Scheme` ({doc}`your_learner`).
 #
-# **A learner of your own** goes into the same `Scheme`, as `learner=`. See {doc}`your_learner`.
-#
-# ## Exercises
+## Exercises
 #
 # **1.** Is it worth listening to every server? Keep only the half of the servers that hear their
 # weakest device best, and give them all the bits. An antenna that is switched off has a beamformer
@@ -395,8 +378,8 @@ for name, links in experiments.noise_variances(
 # :class: dropdown
 # With one antenna the rate is $\log_2(1 + |u|^2 / q)$ and the power is $|u|^2 + q$. Both limits are
 # met exactly by $q = 2^{-C} P_\mathrm{DL}$ and $|u|^2 = P_\mathrm{DL} - q$. The cell below picks
-# the antenna with the least weighted noise, and compares it with the joint design. It sets the
-# downlink's power to 30 dBm, unless you have changed that.
+# the antenna with the least weighted noise, and compares it with the joint design. Unless you have
+# changed the downlink's power, it takes 30 dBm.
 # ```
 
 
