@@ -2,20 +2,13 @@
 format: jb-book
 root: book/intro
 parts:
-  - caption: The system
+  - caption: The short path through the paper
     numbered: 1
     chapters:
-      - file: book/notation
+      - file: book/minimal
       - file: book/vertical_fl
       - file: book/cloud_ran
-  - caption: Convergence
-    numbered: 1
-    chapters:
       - file: book/theorem1
-      - file: book/bias
-  - caption: Design
-    numbered: 1
-    chapters:
       - file: book/uplink
       - file: book/downlink
   - caption: The paper's figures
@@ -25,9 +18,10 @@ parts:
       - file: book/capacity
       - file: book/antennas
       - file: book/massive_mimo
-  - caption: What holds
+  - caption: A closer look at the paper
     numbered: 1
     chapters:
+      - file: book/bias
       - file: book/sensitivity
       - file: book/claims
       - file: book/errata
@@ -51,7 +45,9 @@ parts:
       - file: book/cluster
   - caption: Reference
     chapters:
+      - file: book/notation
       - file: book/paper_to_code
+      - file: book/solver
       - file: book/settings
       - file: book/api
       - file: book/store

@@ -314,10 +314,10 @@ print(differences.set_axis(metrics).to_string(float_format="{:.2g}".format))
 # For a sweep, `against` draws such differences, also with `style="ieee"`.
 
 # %%
-fig_5 = studies.stored("capacity").query("scheme in ('joint', 'algorithm2')")
-plots.plot_sweep(fig_5, studies.STUDIES["capacity"], against="algorithm2", origin="Stored")
-caption("Loss and accuracy of the joint design, minus those of the paper's Algorithm 2.")
-report.offer_csv(fig_5, "joint_and_algorithm2")
+fig_5 = studies.stored("capacity").query("scheme in ('joint', 'baseline2')")
+plots.plot_sweep(fig_5, studies.STUDIES["capacity"], against="baseline2", origin="Stored")
+caption("Loss and accuracy of the joint design, minus those of Baseline 2.")
+report.offer_csv(fig_5, "joint_and_baseline2")
 
 # %% [markdown]
 # ## Going further

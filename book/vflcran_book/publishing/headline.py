@@ -1,17 +1,17 @@
-"""The computed parts of the README: its figure, its findings and the tally of the claims."""
+"""The computed parts of the README: its figure and its findings."""
 
 import re
 import textwrap
-from collections.abc import Sequence
 from pathlib import Path
 
+from vflcran_lib._released import readme_tally
 from vflcran_lib._support.wording import count
 from vflcran_lib.errors import InputError
 from vflcran_lib.plots.style import take_notes, use_style
 from vflcran_lib.plots.sweep_figure import plot_sweep
 
-from ..claims import Finding, Reading, judge_store, tally_sentence, trials_stored
-from ..studies import STUDIES, airtime_saved, combining, headlines, stored
+from ..claims import trials_stored as trials_stored  # a release offered it here
+from ..studies import STUDIES, headlines, stored
 
 METRICS = ("test_accuracy", "uplink_variance")  # the figure's panels
 _LEFT_OUT = "baseline2"  # a first picture needs only the paper's own Baseline 2
@@ -40,79 +40,22 @@ def figure_caption() -> str:
 
 def main_findings() -> str:
     """Return the README's list of findings, in Markdown."""
-    items = [
-        "**Joint optimisation works, mostly through the beamformer.** "
-        f"{headlines.joint_optimisation()} [More](book/capacity.py)",
-        "**Once the links are optimised, scaling the signals to the power limit gains more than "
-        "further design.** "
-        f"{headlines.signal_scaling()} {headlines.limit_of_scaling()} "
-        'For your own work, set `signal_power="measured"`. [More](book/bias.py)',
-        "**Theorem 1 holds for linear sub-models**, which the paper's experiments use. Other "
-        "sub-models need a corrected bound. Its assumptions leave out a bias from uplink noise, "
-        "which scaling the signals makes much smaller. [More](book/theorem1.py)",
-        "**Beyond the paper: combine first, then compress.** "
-        f"{combining.headline()} [More](book/combine_first.py)",
-        "**Beyond the paper: far less airtime.** "
-        f"{airtime_saved.headline()} [More](book/less_airtime.py)",
-    ]
-    return "".join(_paragraph(item, bullet=True) for item in items)
-
-
-def _verdict_of(reading: Reading) -> str:
-    evidence = count(reading.trials, "trial")
-    if reading.name:
-        evidence = f"{reading.name}, {evidence}"
-    return f"{reading.verdict} ({evidence})"
-
-
-def _row(finding: Finding) -> str:
-    verdicts = [_verdict_of(reading) for reading in finding.readings]
-    if finding.depends_on_reading:
-        verdicts.insert(0, f"**{finding.verdict}**, by reading:")
-    return f"| {finding.claim.source} | {finding.claim.statement} | {'<br>'.join(verdicts)} |"
-
-
-def summary(findings: Sequence[Finding]) -> str:
-    """Return the tally in Markdown, and a folded table of each claim's verdict by reading."""
-    opening = (
-        f"{tally_sentence(findings, emphasis='**')} The four figures run at the paper's scale, "
-        f"on {trials_stored(findings)} trials each."
+    return "".join(
+        _paragraph(f"**{title}** {sentence} [More](book/{chapter}.py)", bullet=True)
+        for chapter, (title, sentence) in headlines.findings().items()
     )
-    lines = [
-        _paragraph(opening),
-        "<details><summary>Every claim and its verdict</summary>",
-        "",
-        "| In the paper | Claim | Verdict, and its reading |",
-        "|---|---|---|",
-        *(_row(finding) for finding in findings),
-        "",
-        "</details>",
-    ]
-    return "\n".join(lines) + "\n"
-
-
-def with_block(readme: str, name: str, text: str) -> str:
-    """Return `readme` with `text` between the two markers of the computed block `name`."""
-    start, end = f"<!-- {name}:start -->", f"<!-- {name}:end -->"
-    # A function, so that no backslash in the text is read as an escape.
-    changed, replaced = re.subn(f"(?s)(?<={start}\n).*?(?={end})", lambda match: text, readme)
-    if not replaced:
-        raise InputError(f"README.md lacks the lines {start} and {end}")
-    return changed
-
-
-def with_summary(readme: str, findings: Sequence[Finding]) -> str:
-    """Return `readme` with the summary of `findings` in its place."""
-    return with_block(readme, "claims", summary(findings))
 
 
 def refreshed(readme: str) -> str:
-    """Return `readme` with its computed blocks written anew. Only the tally's must be there."""
-    readme = with_summary(readme, judge_store())
-    for name, write in {"caption": figure_caption, "findings": main_findings}.items():
-        if f"<!-- {name}:start -->" in readme:
-            readme = with_block(readme, name, write())
-    return readme
+    """Return `readme` with the text between the markers of each computed block written anew."""
+    writers = {"caption": figure_caption, "findings": main_findings, "claims": readme_tally.summary}
+    block = re.compile(rf"(?s)(<!-- ({'|'.join(writers)}):start -->\n).*?(?=<!-- \2:end -->)")
+    changed, blocks = block.subn(lambda match: match[1] + writers[match[2]](), readme)
+    if not blocks:
+        raise InputError(
+            "README.md lacks the lines <!-- findings:start --> and <!-- findings:end -->"
+        )
+    return changed
 
 
 def _save_figure(path: Path) -> None:

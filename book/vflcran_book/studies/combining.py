@@ -127,7 +127,7 @@ def training_result(store: str | Path | None = None) -> str:
 
 
 def headline(store: str | Path | None = None) -> str:
-    """Return the scheme's main result in a few sentences of plain text, from the stored runs.
+    """Return the scheme's main result in a sentence, from the stored runs.
 
     A store without the study "combine_first_savings" gives `training_result`, and says so.
     """
@@ -135,18 +135,9 @@ def headline(store: str | Path | None = None) -> str:
     if needs.empty:
         return training_result(store) + " This store has no comparison with a stronger rival."
 
-    def times(rival: str, signals: str) -> str:
-        return f"{saving(needs, rival, signals, HEADLINE_MARGIN_DB).median():.1f}"
-
+    factor = saving(needs, "non_diagonal_actual", "model", HEADLINE_MARGIN_DB).median()
     return (
-        "Let each edge server apply its part of the beamformer before it compresses. To come "
-        f"within {HEADLINE_MARGIN_DB:g} dB of the uplink's noise floor, the joint design needs "
-        f"{times('joint', 'model')} times as many bits as this scheme. A stronger rival, with "
-        "non-diagonal quantisation noise and charged at the devices' actual power, needs "
-        f"{times('non_diagonal_actual', 'model')} times as many. With real quantisers, and trained "
-        f"scores scaled to the power limit, the factors are {times('joint', 'measured')} and "
-        f"{times('non_diagonal_actual', 'measured')} (medians of {needs['trial'].nunique()} "
-        "networks)."
+        f"For the same noise, the strongest rival that we know needs {factor:.1f} times the bits."
     )
 
 

@@ -1,13 +1,41 @@
 """The findings that the README and the opening page share, worded from the stored runs.
 
-Each function returns plain text, which names what is compared, and under which settings.
+A finding is one plain sentence with at most two numbers. Its conditions belong in its chapter.
 """
 
 import pandas as pd
 
-from vflcran_lib._support.wording import count
-
+from . import privacy_sums
+from .combining import headline as combining_first
 from .registry import STUDIES, stored
+
+_NO_HELP = 0.01  # in accuracy
+
+
+def findings() -> dict[str, tuple[str, str]]:
+    """Return each finding's title and sentence, by the chapter that shows it."""
+    return {
+        "capacity": (
+            "Joint optimisation works, mostly through the beamformer.",
+            joint_optimisation(),
+        ),
+        "bias": ("On optimised links, scale the signals to the power limit.", signal_scaling()),
+        "theorem1": (
+            "The convergence theorem holds for the model of the paper's experiments.",
+            "Other sub-models need a corrected bound, and its assumptions leave out a bias from "
+            "uplink noise.",
+        ),
+        "privacy": ("The messages are not private.", _privacy()),
+        "combine_first": ("Combining before compressing saves fronthaul.", combining_first()),
+    }
+
+
+def _privacy() -> str:
+    shares = privacy_sums.headline()
+    return (
+        "Every device can read the labels, and from the noisy sums alone the central server finds "
+        f"the most similar other image for {shares['noisy']} of the training images."
+    )
 
 
 def _median(runs: pd.DataFrame, metric: str, scheme: str, mbps: float) -> float:
@@ -15,11 +43,11 @@ def _median(runs: pd.DataFrame, metric: str, scheme: str, mbps: float) -> float:
     return float(chosen[metric].median())
 
 
-def _excess(runs: pd.DataFrame, scheme: str, mbps: float) -> str:
-    """Return how far the scheme's loss ends above the error-free one, as a median percentage."""
+def _excess(study: str, mbps: float) -> str:
+    """Return how far the joint design's loss ends above the error-free one, in the median."""
     from vflcran_lib.plots.series import with_excess  # computing a study needs no matplotlib
 
-    percent = _median(with_excess(runs), "excess_loss", scheme, mbps)
+    percent = _median(with_excess(stored(study)), "excess_loss", "joint", mbps)
     if abs(percent) < 0.01:
         return "less than 0.01%"
     if percent >= 10:
@@ -27,21 +55,23 @@ def _excess(runs: pd.DataFrame, scheme: str, mbps: float) -> str:
     return f"{percent:.2f}%"
 
 
-def signal_scaling() -> str:
-    """Compare `signal_power="measured"` with more capacity, and with combining first."""
-    unscaled = stored("combine_first_capacity")
-    scaled = stored("combine_first_measured")
-    capacities = STUDIES["combine_first_measured"].axes["capacity_mbps"]
-    low, high = min(capacities), max(capacities)
-    networks = count(scaled["trial"].nunique(), "network")
+def joint_optimisation() -> str:
+    """Compare the paper's algorithm with Baseline 1, at the lowest capacity of Fig. 5."""
+    mbps = min(STUDIES["capacity"].axes["capacity_mbps"])
+    uniform = _median(stored("capacity"), "test_accuracy", "baseline1", mbps)
+    optimised = _median(stored("capacity"), "test_accuracy", "algorithm2", mbps)
     return (
-        "The paper assumes signals of unit power, and the real ones are much weaker. With "
-        f"unscaled signals on {low:g} Mbps, the joint design ends "
-        f"{_excess(unscaled, 'joint', low)} above the error-free loss. Raising the capacity to "
-        f"{high:g} Mbps cuts that to {_excess(unscaled, 'joint', high)}, combining first (below) "
-        f"to {_excess(unscaled, 'combine_first', low)}, and scaling alone to "
-        f"{_excess(scaled, 'joint', low)} (medians over {networks}, on a part of the data)."
+        f"With little fronthaul, the paper's design lifts the accuracy from {uniform:.1%} to "
+        f"{optimised:.1%}."
     )
+
+
+def signal_scaling() -> str:
+    """Compare the joint design with and without scaling, at the lowest capacity that was tried."""
+    mbps = min(STUDIES["combine_first_measured"].axes["capacity_mbps"])
+    unscaled = _excess("combine_first_capacity", mbps)
+    scaled = _excess("combine_first_measured", mbps)
+    return f"With little fronthaul, that cuts the loss that noise adds from {unscaled} to {scaled}."
 
 
 def limit_of_scaling() -> str:
@@ -49,25 +79,6 @@ def limit_of_scaling() -> str:
     mbps = min(STUDIES["sensitivity_signal_power"].axes["capacity_mbps"])
     unscaled = _median(stored("sensitivity_reference"), "test_accuracy", "baseline1", mbps)
     scaled = _median(stored("sensitivity_signal_power"), "test_accuracy", "baseline1", mbps)
-    return (
-        f"Scaling does not replace optimisation: on {mbps:g} Mbps, a network that optimises "
-        f"nothing reaches an accuracy of {scaled:.0%} with it and {unscaled:.0%} without "
-        "(a side study, on a part of the data)."
-    )
-
-
-def joint_optimisation() -> str:
-    """Compare the schemes' accuracies at the lowest capacity of Fig. 5."""
-    runs = stored("capacity")
-    mbps = min(STUDIES["capacity"].axes["capacity_mbps"])
-
-    def accuracy(scheme: str) -> str:
-        return f"{_median(runs, 'test_accuracy', scheme, mbps):.1%}"
-
-    return (
-        f"On {mbps:g} Mbps with unscaled signals, the paper's Algorithm 2 reaches an accuracy of "
-        f"{accuracy('algorithm2')}, against {accuracy('error_free')} over error-free links. "
-        f"Optimising only the beamformer gives {accuracy('baseline2_paper')}, only the quantiser "
-        f"{accuracy('baseline3')}, and neither {accuracy('baseline1')}. Our joint design, a "
-        f"stronger search for the same problem, reaches {accuracy('joint')}."
-    )
+    if scaled - unscaled < _NO_HELP:
+        return "Scaling does not help Baseline 1."
+    return f"Scaling lifts the accuracy of Baseline 1 from {unscaled:.0%} to {scaled:.0%}."

@@ -1,10 +1,10 @@
 """The README is current, and the stored runs bear out what its findings say in words."""
 
+import re
 from pathlib import Path
 
 import pytest
 
-from vflcran_book.claims import CLAIMS
 from vflcran_book.publishing import headline
 from vflcran_book.studies import headlines, stored
 from vflcran_lib.errors import InputError
@@ -26,14 +26,22 @@ def test_the_readme_is_current():
 
 def test_refreshing_replaces_only_the_computed_blocks(tmp_path):
     readme = tmp_path / "README.md"
-    readme.write_text("before\n<!-- claims:start -->\nstale\n<!-- claims:end -->\nafter\n")
+    readme.write_text("before\n<!-- findings:start -->\nstale\n<!-- findings:end -->\nafter\n")
     headline.refresh(tmp_path)
     text = readme.read_text(encoding="utf-8")
     assert text.startswith("before\n") and text.endswith("\nafter\n") and "stale" not in text
-    assert f"We test {len(CLAIMS)} " in text
+    assert headline.main_findings() in text
     assert (tmp_path / "book/figures/headline.png").read_bytes().startswith(b"\x89PNG")
-    with pytest.raises(InputError, match="claims:start"):
-        headline.with_summary("no markers", [])
+    with pytest.raises(InputError, match="findings:start"):
+        headline.refreshed("no markers")
+
+
+def test_the_readme_is_short_and_so_is_each_finding():
+    assert len(README.read_text(encoding="utf-8").split()) <= 900
+    for parts in headlines.findings().values():
+        text = " ".join(parts)
+        assert len(re.findall(r"\d[\d.,]*", text)) <= 2, text
+        assert len(re.findall(r"\.(?: |$)", text)) <= 2, text
 
 
 @pytest.mark.parametrize(
@@ -66,7 +74,6 @@ def test_the_beamformer_gains_more_than_the_quantiser():
 def test_the_sentence_on_scaling_quotes_the_runs_that_it_names():
     error_free = by_trial("combine_first_measured", "error_free", 20)
     scaled = by_trial("combine_first_measured", "joint", 20) / error_free - 1
-    combined = by_trial("combine_first_capacity", "combine_first", 20) / error_free - 1
-    sentence = headlines.signal_scaling()
-    assert abs(scaled.median()) < 1e-4 and "scaling alone to less than 0.01%" in sentence
-    assert f"combining first (below) to {combined.median():.2%}" in sentence
+    unscaled = by_trial("combine_first_capacity", "joint", 20) / error_free - 1
+    assert abs(scaled.median()) < 1e-4
+    assert f"from {unscaled.median():.0%} to less than 0.01%" in headlines.signal_scaling()

@@ -63,25 +63,16 @@ def test_without_the_savings_the_headline_uses_the_trials_that_both_schemes_have
         assert part in combining.headline()
 
 
-def test_the_headline_gives_each_rivals_median_factor(monkeypatch):
+def test_the_headline_gives_the_strongest_rivals_median_factor(monkeypatch):
     needed = {
         ("model", "combine_first"): [10, 20, 40],
-        ("model", "joint"): [40, 100, np.nan],  # a miss is an infinite factor, not a lost trial
-        ("model", "non_diagonal_actual"): [21, 30, 100],
-        ("measured", "combine_first"): [10, 10, 10],
-        ("measured", "joint"): [31, 32, 33],
-        ("measured", "non_diagonal_actual"): [13, 9, 14],
+        ("model", "joint"): [40, 100, 200],
+        ("model", "non_diagonal_actual"): [21, 30, np.nan],  # a miss is an infinite factor
     }
     rows = [(*key, 1, *entry) for key, values in needed.items() for entry in enumerate(values)]
     needs = pd.DataFrame(rows, columns=["signals", "scheme", "margin_db", "trial", "needed_mbps"])
     monkeypatch.setattr(combining, "read_study", lambda *_: needs)
-    for part in (
-        "design needs 5.0 times",
-        "power, needs 2.1 times",
-        "3.2 and 1.3",
-        "of 3 networks",
-    ):
-        assert part in combining.headline()
+    assert "needs 2.1 times" in combining.headline()
 
 
 def test_the_needed_capacities_have_closed_forms_with_one_antenna(tiny):
