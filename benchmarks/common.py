@@ -1,6 +1,5 @@
 """What the benchmarks share."""
 
-import resource
 import sys
 import time
 from collections.abc import Callable
@@ -50,6 +49,8 @@ def peak_gigabytes() -> float:
     """Return the most memory that this process has held."""
     if (status := Path("/proc/self/status")).exists():  # Linux's rusage counts the parent's too
         return int(status.read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e9
+    import resource  # here, because Windows lacks it and the tests import this module
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
         1e9 if sys.platform == "darwin" else 1e9 / 1024
     )

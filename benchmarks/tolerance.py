@@ -15,6 +15,7 @@ from vflcran_lib.learning.fast.watch import SMALLEST_LOSS, TOLERANCE
 from .common import Row
 
 SEEDS = {2000: range(5000, 5054), 20_000: range(6000, 6004)}  # of the problems, by their samples
+FEW_ROWS_SEEDS = range(7000, 7040)  # of the problems on the hardest kind of table
 RUNS = 8  # of one problem, each with noise of its own
 TABLES = (
     "factors",
@@ -27,6 +28,7 @@ TABLES = (
     "slow labels",
     "images",
 )
+FEW_ROWS = "few distinct rows"
 
 
 def _log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
@@ -43,8 +45,20 @@ def _draw_labels(rng: np.random.Generator, causes: np.ndarray, classes: int) -> 
     return labels
 
 
+def _few_distinct_rows(rng: np.random.Generator, samples: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return a table that repeats a few rows, whose errors therefore do not average out."""
+    distinct = int(rng.integers(36, 80))
+    factors = rng.normal(size=(distinct, rng.choice([1, 3, 20, 40])))
+    shared = factors @ rng.normal(size=(factors.shape[1], 192))
+    rows = _log_uniform(rng, 0.1, 3) * shared / shared.std() + rng.normal(size=shared.shape)
+    features = rows[rng.integers(distinct, size=samples)] / rows.std()
+    return features, _draw_labels(rng, features, int(rng.choice([3, 6, 10, 15, 25])))
+
+
 def _table(rng: np.random.Generator, kind: str, samples: int) -> tuple[np.ndarray, np.ndarray]:
-    """Return the features and labels of one of `TABLES`."""
+    """Return the features and labels of one of `TABLES`, or of `FEW_ROWS`."""
+    if kind == FEW_ROWS:
+        return _few_distinct_rows(rng, samples)
     classes = int(rng.choice([2, 2, 3, 3, 5, 12]))
     if kind == "images":
         images = vfl.load_dataset("sample", 2000, scaling=str(rng.choice(["standard", "unit"])))
@@ -101,15 +115,19 @@ def _tries_two_rates(data: vfl.Dataset, options: dict[str, Any]) -> bool:
     return bool(stepping.two_rate_groups(data, Stack.checked(data, **options, **others)))
 
 
-def problem(seed: int, samples: int = 2000) -> tuple[str, vfl.Dataset, dict[str, Any]]:
+def problem(
+    seed: int, samples: int = 2000, kind: str = ""
+) -> tuple[str, vfl.Dataset, dict[str, Any]]:
     """Return a kind of table, such a table, and arguments of `train` for `RUNS` runs on it."""
     rng = np.random.default_rng(seed)
-    kind = TABLES[seed % len(TABLES)]
+    kind = kind or TABLES[seed % len(TABLES)]
     features, labels = _table(rng, kind, samples)
     data = vfl.Dataset(features, labels, features[:20], labels[:20])
 
     rounds = int(_log_uniform(rng, 100, 600))
     regularization = float(rng.choice([0, 0.001, 0.01, 0.1, 0.1, 0.5]))
+    if kind == FEW_ROWS:  # a large λ would damp the errors
+        regularization = min(regularization, 0.001)
     smoothness = vfl.learning.smoothness(data.train_features, regularization)
     options: dict[str, Any] = {
         "rounds": rounds,
@@ -133,6 +151,10 @@ def problem(seed: int, samples: int = 2000) -> tuple[str, vfl.Dataset, dict[str,
             uplink[run] = _log_uniform(rng, 0.1, 1000) * _course(rng, rounds)
         if rng.random() < 0.4:
             downlink[run] = _log_uniform(rng, 1e-4, 0.3) * ruinous * _course(rng, rounds)
+    if kind == FEW_ROWS:  # where strong noise in every few rounds does the most harm
+        for run, period in enumerate((2, 2, 3, 5)):
+            uplink[run] = _log_uniform(rng, 300, 3000) * (np.arange(rounds) % period == 0)
+            downlink[run] = 0
     options["uplink_variance"] = uplink
     options["downlink_variance"] = downlink[..., None]
     options["debias"] = rng.random(RUNS) < 0.05
@@ -154,12 +176,16 @@ def errors(data: vfl.Dataset, options: dict[str, Any]) -> np.ndarray:
     return shares.max(axis=1)
 
 
+def _summary(title: str, seeds: range, **table: Any) -> Iterator[Row]:
+    with warnings.catch_warnings(action="ignore", category=DataWarning):  # unbalanced classes
+        by_problem = [errors(*problem(seed, **table)[1:]) for seed in seeds]
+    shares = np.concatenate(by_problem)
+    yield f"{title}: runs that stay at two rates", f"{len(shares)} of {RUNS * len(seeds)}"
+    yield "… their median and largest error", f"{np.median(shares):.0e}, {shares.max():.1e}"
+    yield "… those beyond the tolerance", f"{np.sum(shares > TOLERANCE)}"
+
+
 def run() -> Iterator[Row]:
     for samples, seeds in SEEDS.items():
-        with warnings.catch_warnings(action="ignore", category=DataWarning):  # unbalanced classes
-            by_problem = [errors(*problem(seed, samples)[1:]) for seed in seeds]
-        shares = np.concatenate(by_problem)
-        runs = RUNS * len(seeds)
-        yield f"{samples:,} samples: runs that stay at two rates", f"{len(shares)} of {runs}"
-        yield "… their median and largest error", f"{np.median(shares):.0e}, {shares.max():.1e}"
-        yield "… those beyond the tolerance", f"{np.sum(shares > TOLERANCE)}"
+        yield from _summary(f"{samples:,} samples", seeds, samples=samples)
+    yield from _summary("2,000 samples of few distinct rows", FEW_ROWS_SEEDS, kind=FEW_ROWS)

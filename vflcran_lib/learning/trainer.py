@@ -112,7 +112,7 @@ def train(
     stepping : "auto", "exact" or "multirate"
         "multirate" steps a few directions every round and the others once in a block, on the CPU.
         "auto" tries that where it pays, estimates each run's error, and repeats a run by exact
-        steps unless its losses are within 3e-5 of themselves (3e-7 for a loss below 0.01).
+        steps unless its losses are within 3e-4 of themselves (3e-6 for a loss below 0.01).
     intercept : bool
         The server adds a bias to each class's score, which is not regularised and crosses no link.
     record_every : int, optional

@@ -12,6 +12,8 @@ from vflcran_lib._support.machine import compiled, has_gpu
 from vflcran_lib.learning.fast import descent, kernel, multirate, spectrum, stepping, watch
 from vflcran_lib.learning.fast.watch import TOLERANCE
 
+USUAL = TOLERANCE / 10  # on all tables but those of few distinct rows
+
 pytestmark = [
     pytest.mark.skipif(has_gpu(), reason="a GPU takes exact steps"),
     pytest.mark.filterwarnings("ignore::vflcran_lib.errors.DataWarning"),
@@ -80,14 +82,19 @@ def errors(data, options):
 def test_the_search_finds_no_run_beyond_the_tolerance(seed):
     """Two hard problems of the benchmark's search: heavy tails, and outliers under bursts."""
     _, data, options = search.problem(seed)
-    assert 0 < search.errors(data, options).max() < TOLERANCE / 3
+    assert 0 < search.errors(data, options).max() < USUAL / 3
+
+
+def test_few_distinct_rows_need_the_margin_of_the_tolerance():
+    _, data, options = search.problem(7018, kind=search.FEW_ROWS)
+    assert USUAL < search.errors(data, options).max() < TOLERANCE
 
 
 @pytest.mark.parametrize("extra", EXTRAS, ids=str)
 def test_each_option_is_trained_at_two_rates_under_mild_noise(extra):
     data, options = awkward("standard", 0.1, 0.43, 150, 0)
     error, two_rates = errors(data, options | extra)
-    assert error.max() < TOLERANCE and two_rates[1]
+    assert error.max() < USUAL and two_rates[1]
 
 
 def test_the_papers_kinds_of_noise_keep_two_rates(sample):
@@ -149,9 +156,9 @@ def test_running_ahead_lowers_the_error_of_long_blocks(monkeypatch):
 def test_the_watch_alone_keeps_the_tolerance_on_a_flat_spectrum(monkeypatch):
     data, options = awkward("flat", 0.001, 0.1, 120, 0)
     monkeypatch.setattr(stepping, "_strain", lambda *_: 1)
-    assert errors(data, options)[0].max() < TOLERANCE
+    assert errors(data, options)[0].max() < USUAL
     monkeypatch.setattr(watch, "_ESTIMATE_LIMIT", np.inf)
-    assert errors(data, options)[0].max() > TOLERANCE
+    assert errors(data, options)[0].max() > USUAL
 
 
 @pytest.mark.parametrize("extra", [*EXTRAS[:3], {"linearized": True}, {"trial": range(7)}], ids=str)

@@ -20,7 +20,8 @@ Like uplink noise of that variance, this biases the softmax, and moves the loss 
     sensitivity × max(F, 1) × κ / (R - 1) × D / Σ_t ρ^(2(T-t)).                           (2)
 
 This is an estimate, not a bound. Its four factors are empirical, and `TOLERANCE` leaves a margin
-above the estimate's limit. `python -m benchmarks tolerance` searches for runs that break it.
+above the estimate's limit. Tables of few distinct rows need most of it, since their errors do not
+average out. `python -m benchmarks tolerance` searches for runs that break it.
 """
 
 import numpy as np
@@ -33,7 +34,7 @@ from .stack import Stack
 from .stepping import Schedule, shaking
 
 #: Under "auto", a loss differs from that of exact steps by at most this share of itself,
-TOLERANCE = 3e-5
+TOLERANCE = 3e-4
 #: or of this loss if it is smaller. Below, the rounding of float32 matters more than the stepping.
 SMALLEST_LOSS = 0.01
 
