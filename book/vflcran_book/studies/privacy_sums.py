@@ -8,6 +8,7 @@ from vflcran_lib.links import make_links, strongest_power
 from vflcran_lib.settings import Settings
 
 from .definition import Tables, by_name, measure_study
+from .reading import read_study
 
 QUERIES = 1000  # the samples whose nearest neighbour is looked for, among all samples
 ROUNDING = 1e-26  # a variance above that of the rounding errors in an error-free sum
@@ -108,6 +109,17 @@ def sums_studied(settings: Settings, trial: int) -> Tables:
     for links, (point, scheme) in cases.items():
         rows.append({"links": links} | geometry_found(data, Transcript(data, point, scheme, trial)))
     return {"runs": pd.DataFrame(rows)}
+
+
+def headline() -> dict[str, str]:
+    """Return the stored `images`, and the neighbours found from `error_free` and `noisy` sums."""
+    study = STUDIES["privacy_sums"]
+    found = read_study(study).groupby("links")["found"].median()
+    return {
+        "images": f"{study.settings.train_size:,}",
+        "error_free": f"{found['error_free']:.0%}",
+        "noisy": f"{found['unit']:.0%}",
+    }
 
 
 STUDIES = by_name(
