@@ -16,6 +16,7 @@ from vflcran_lib._support.paths import book_dir
 
 SECTIONS = (
     "speed",
+    "rerun",
     "scaling",
     "learners",
     "stepping",

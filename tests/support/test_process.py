@@ -74,7 +74,6 @@ def two_blas_threads():
             return thread.submit(work).result()
 
     limits = elsewhere(lambda: ThreadpoolController().select(user_api="blas").limit(limits=2))
-    assert max(blas_threads()) == 2  # a solver brings a BLAS that has no threads
     yield
     elsewhere(limits.restore_original_limits)
 
@@ -85,6 +84,8 @@ def test_blocks_that_overlap_hold_until_the_last_ends_and_then_restore():
 
     with two_blas_threads():
         before = blas_threads(), list(warnings.filters)
+        # Apple's Accelerate is not listed, and a solver brings a BLAS that has no threads.
+        assert 2 in before[0] or sys.platform == "darwin"
         first, second = borrow(), borrow()
         with ThreadPoolExecutor(1) as another_thread:
             another_thread.submit(lambda: [context.__enter__() for context in first]).result()
@@ -92,7 +93,7 @@ def test_blocks_that_overlap_hold_until_the_last_ends_and_then_restore():
             context.__enter__()
         for context in first:  # not in the reverse order, as with threads
             context.__exit__(None, None, None)
-        assert set(blas_threads()) == {1} and len(warnings.filters) == len(before[1]) + 1
+        assert set(blas_threads()) <= {1} and len(warnings.filters) == len(before[1]) + 1
         for context in second:
             context.__exit__(None, None, None)
         assert (blas_threads(), warnings.filters) == before
@@ -115,6 +116,20 @@ def test_threads_get_the_results_of_one_and_leave_the_process_as_it_was(tiny, fo
         with ThreadPoolExecutor(4) as pool:
             assert list(pool.map(together, range(4))) == expected
         assert (blas_threads(), warnings.filters, torch.get_num_threads()) == before
+
+
+def test_torch_keeps_to_the_cores_that_a_container_grants(monkeypatch):
+    monkeypatch.setattr(process, "granted_cores", lambda: 1)
+    seen = set()
+    with process._torch_threads(64):  # the host's
+        data = vfl.load_dataset("sample", 20)
+        vfl.train(data, rounds=2, progress=lambda: seen.add(torch.get_num_threads()))
+        assert (seen, torch.get_num_threads()) == ({1}, 64)
+
+
+def test_torchs_refusal_to_train_after_a_fork_is_one_line():
+    with pytest.raises(vfl.VflError, match='get_context."spawn"'), process.fork_safe_torch():
+        raise RuntimeError("Cannot re-initialize CUDA in forked subprocess. To use CUDA with")
 
 
 def test_the_command_leaves_the_format_of_warnings_alone():

@@ -14,12 +14,18 @@ from ..errors import MachineWarning
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
-def cores() -> int:
-    """Return how many cores to use. OMP_NUM_THREADS limits that, as in a sweep's workers."""
+@cache
+def granted_cores() -> int:
+    """Return the cores that this process may use, under its affinity and a container's quota."""
     import joblib
 
+    return joblib.cpu_count()
+
+
+def cores() -> int:
+    """Return how many cores to use. OMP_NUM_THREADS limits that, as in a sweep's workers."""
     limit = os.environ.get("OMP_NUM_THREADS", "").strip()
-    return min(joblib.cpu_count(), int(limit) if limit.isdecimal() and int(limit) else sys.maxsize)
+    return min(granted_cores(), int(limit) if limit.isdecimal() and int(limit) else sys.maxsize)
 
 
 def compiled(function: _Function) -> _Function:

@@ -15,7 +15,8 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 
-from ..errors import OutOfMemoryError
+from ..errors import OutOfMemoryError, VflError
+from .machine import granted_cores
 
 _lock = threading.RLock()
 _borrowers: Counter[str] = Counter()
@@ -78,25 +79,46 @@ def single_threaded_blas() -> AbstractContextManager[None]:
 
 
 @contextmanager
-def _one_torch_thread() -> Iterator[None]:
+def _torch_threads(count: int) -> Iterator[None]:
     import torch
 
     before = torch.get_num_threads()
-    torch.set_num_threads(1)
+    torch.set_num_threads(count)
     try:
         yield
     finally:
         torch.set_num_threads(before)
 
 
+def _limited_torch() -> AbstractContextManager[None]:
+    if "torch" not in sys.modules:
+        return nullcontext()
+    import torch
+
+    if _torch_came_through_fork:
+        return _borrowed("torch", lambda: _torch_threads(1))
+    if torch.get_num_threads() > granted_cores():  # torch counts the host's cores
+        return _borrowed("torch", lambda: _torch_threads(granted_cores()))
+    return nullcontext()
+
+
 @contextmanager
 def fork_safe_torch() -> Iterator[None]:
-    """Hold torch to one thread if this process was forked from one that had loaded it.
+    """Hold a loaded torch to the cores that a container grants, or to one thread after a fork.
 
+    With an accelerator, torch may refuse to train after a fork, which becomes an error of one line.
     It also serves as a decorator.
     """
-    with _borrowed("torch", _one_torch_thread) if _torch_came_through_fork else nullcontext():
-        yield
+    try:
+        with _limited_torch():
+            yield
+    except RuntimeError as error:
+        if re.search(r"fork-based multiprocessing|in forked subprocess", str(error)):
+            raise VflError(
+                "with an accelerator present, torch cannot train in a process that was forked "
+                'after training; use multiprocessing.get_context("spawn"), or the option workers'
+            ) from None
+        raise
 
 
 def ignoring_warning(start: str) -> AbstractContextManager[None]:

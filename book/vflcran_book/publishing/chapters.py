@@ -20,7 +20,13 @@ from vflcran_lib.settings import FRONTHAULS
 
 from .execution import execute, warnings_of
 
-THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
+THREAD_LIMITS = (
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "NUMBA_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",  # Apple's Accelerate
+)
 _TOY_CHANNELS = np.exp(1j * np.arange(12).reshape(2, 2, 3) ** 2)
 
 

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 import numpy as np
 
 from ..._support.machine import cores
-from ..._support.process import single_threaded_blas
+from ..._support.process import fork_safe_torch, single_threaded_blas
 from ...data import Dataset
 from .backend import Backend, UplinkNoise
 from .by_device import device_blocks
@@ -25,7 +25,8 @@ def _open_backend(data: Dataset, stack: Stack, two_rates: bool) -> Iterator[Back
     if not two_rates:
         from .exact import ExactBackend
 
-        yield ExactBackend(features, data.train_labels, stack)
+        with fork_safe_torch():  # torch may have been loaded only now
+            yield ExactBackend(features, data.train_labels, stack)
         return
 
     from .multirate import TwoRateBackend
