@@ -4,25 +4,19 @@
 #   vflcran:
 #     follows: [data, devices]
 #     lists: {train_sizes: train_size}
-#     quick: train_sizes=[60,100] uplink_variances=0.5,2 rounds=30
+#     quick: uplink_variances=0.5,2 train_sizes=[60,100] rounds=30
 # ---
 
 # %% [markdown]
 # # The bias that Lemma 1 leaves out
 #
-# The uplink delivers an unbiased estimate of the scores. The central server then passes that estimate
-# through a softmax, and the result is biased. Lemma 1 of {cite}`shi2024vertical` sets this bias
-# aside as small, and {doc}`theorem1` shows that the rest of the proof is sound.
+# The uplink delivers an unbiased estimate of the scores, but their softmax is biased. Lemma 1 of
+# {cite}`shi2024vertical` sets this bias aside as small. For one sample it is. But noise averages out over
+# the samples, and a bias does not. It can break the bound of Theorem 1, and one line at the central
+# server removes most of it.
 #
-# For one sample the bias *is* small. But noise averages out over the samples and a bias does not.
-# We map where the bias breaks the printed bound. Then we derive a bound that holds everywhere, a
-# prediction of where the gap settles, and a one-line correction at the central server that removes
-# most of the damage.
-#
-# **The bias is large only under one [reading](glossary) of the paper**, *unit power*: the devices
-# send their signals unscaled, and the design assumes that these have unit power. That is the book's
-# default, and this chapter's. If the devices scale their signals up to the power limit, [little of
-# the bias is left](#bias-power).
+# **The bias is large only if the devices send their signals unscaled**, as they do by default in this
+# book. If they scale them up to the power limit, [little of it is left](#bias-power).
 
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
@@ -42,8 +36,9 @@ import pandas as pd
 
 import vflcran_lib as vfl
 from vflcran_book import claims, drawings, studies
-from vflcran_book.notebook import caption, glue, is_rerun, report, start
-from vflcran_lib import experiments, learning, theory
+from vflcran_book.claims.sentences import readable
+from vflcran_book.notebook import caption, glue, report, start
+from vflcran_lib import learning, theory
 from vflcran_lib._support import checks
 
 settings = start("bias", globals())
@@ -68,8 +63,7 @@ warnings.filterwarnings("ignore", ".*set intercept=true")
 # ## Noise flattens the softmax
 #
 # Write $p(s)$ for the softmax of one sample's $R$ scores, and $\sigma^2$ for the uplink's noise
-# variance. The downlink adds its noise after the softmax and causes no bias, so we leave it
-# error-free. On average the central server computes
+# variance. The downlink causes no bias, so we leave it error-free. On average the central server computes
 #
 # $$
 # \bar p(s) = \mathbb{E}\, p(s + n), \qquad n \sim \mathcal{N}(0, \sigma^2 I).
@@ -83,8 +77,7 @@ warnings.filterwarnings("ignore", ".*set intercept=true")
 # \bar p = p + \sigma^2\, p \odot (\|p\|^2 - p) + O(\sigma^4).
 # $$ (bias-expansion)
 #
-# Likely classes lose probability and unlikely ones gain it. The library evaluates $\bar p$ without
-# sampling (exercise 3 shows how). Here are all three versions for one sample with $\sigma^2 = 0.4$.
+# Likely classes lose probability and unlikely ones gain it. Here is one sample, with $\sigma^2 = 0.4$.
 
 # %%
 s = np.array([2.0, 0.0, -1.0])
@@ -106,10 +99,9 @@ print("Monte Carlo:", learning.softmax(s + noise).mean(axis=0).round(3))
 # \end{aligned}
 # $$ (bias-moments)
 #
-# At small noise, $V$ is of order $\sigma^2 / L$. This is the part that Theorem 1 keeps. The part
-# that it drops, $\|b\|^2$, is of order $\sigma^4$ *with no $1/L$*, because the noise makes every
-# sample look less certain and these errors pull the same way. The bias therefore takes over once
-# $\sigma^2 L$ is large.
+# Theorem 1 keeps $V$, which at small noise is of order $\sigma^2 / L$. It drops $\|b\|^2$, which is of
+# order $\sigma^4$ *with no $1/L$*, because the noise makes every sample look less certain. So the bias
+# takes over once $\sigma^2 L$ is large.
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))
@@ -130,24 +122,21 @@ for data, color in [(smallest, "C1"), (largest, "C0")]:
 right.set(title="The gradient's error at w*", xlabel="Uplink σ²", ylabel="Squared error")
 right.legend(fontsize=8)
 caption(
-    "The mean softmax under noise, and the bias and variance that it leaves in the gradient. Noise "
-    "flattens the curve on the left. On the right, more samples lower the dashed variance, and not "
-    "the solid bias.",
+    "The mean softmax under noise, and the squared bias (solid) and the variance (dashed) that it "
+    "leaves in the gradient.",
     f"{live_label}.",
 )
 
 # %% [markdown]
-# ## Where the printed bound fails
-# The *gap* is the training loss minus its minimum, $F - F^*$. Under noise it does not reach zero, but
-# settles at a *floor*. We measure that as the mean gap over the last tenth of a long run, with the true
-# softmax and the theorem's step $1/\beta$. We compare it with the bound's limit for $T \to \infty$,
+# ## Where the bound fails
+# Under noise, the gap $F - F^*$ settles at a *floor*. We measure it over the last tenth of a run, with the
+# true softmax and the step $1/\beta$. The multiclass bound of {doc}`theorem1` tends to
 #
 # $$
 # \frac{c\, \sigma^2}{2 \alpha L^2} \sum_{k=1}^K \Phi_{1,k},
-# $$ (bias-printed-floor)
+# $$ (bias-bound-floor)
 #
-# with $\Phi_1$ at the run's last weights. The theorem as printed has $c = 3$, and its proof gives
-# $c = 1$. As in the theorem, the model has no intercept.
+# with $\Phi_1$ at the run's last weights. The theorem's statement has $c = 3$, and its proof $c = 1$.
 
 
 # %%
@@ -184,102 +173,83 @@ drawings.floor_plots.failure_map(
     bottom="Simulated floor ÷ the proof's floor",
 )
 caption(
-    "Where the printed bound holds, by uplink noise and number of samples. A number above 1 breaks "
-    "the proof's bound, and one above 3 the statement's too. The strip on top is shaded like the "
-    "stored row, as far as we simulated it.",
+    "Where the multiclass bound holds, by uplink noise and number of samples. A number above 1 "
+    "breaks it for c = 1, and one above 3 for c = 3 too. The strip on top is shaded like the stored "
+    "row, as far as we simulated it.",
     f"{live_label}, T = {rounds:,}. {full_label}, T = {study.settings.rounds:,}. The strip is stored: "
     f"median and quartiles of {points.trial.nunique()} networks with the settings of the paper's "
     "Fig. 5.",
 )
-if is_rerun():
-    live_runs = experiments.as_grid({"train_size": sizes}, settings.replace(trials=1))
-    report.show_differences(live_runs, study.settings)
+report.offer_csv(cells, "bias_floors")
 
 # %% tags=["remove-cell"]
 joint = points.query("scheme == 'joint'").groupby("capacity_mbps").variance
-glue("bias-limit-proof", limits[0], ".2g")
 glue("bias-limit-statement", limits[1], ".2g")
-for capacity, variance in joint.median().items():
-    glue(f"bias-joint-{capacity:g}", variance, ".2g")
+glue("bias-joint-80", joint.median()[80], ".2g")
 
 # %% [markdown]
-# The bound is loose, and looser with fewer samples. So it can hold even where the bias dominates.
-#
-# With the paper's number of samples (the stored row), it starts to fail at $\sigma^2 \approx$
-# {glue:text}`bias-limit-proof` for $c = 1$, and at {glue:text}`bias-limit-statement` for $c = 3$.
-# The joint design leaves a median variance of
-# {glue:text}`bias-joint-200` at 200 Mbps, {glue:text}`bias-joint-80` at 80 Mbps and
-# {glue:text}`bias-joint-40` at 40 Mbps, and the baselines leave more. These values rest on our
-# choice of bandwidth, which the paper does not state ({doc}`sensitivity`).
-# A failure takes many rounds to show, because the bound's first term $\rho^T \Delta_0$ decays slowly.
+# The bound is loose, and looser with fewer samples, so it can hold even where the bias dominates. In the
+# stored row, with the paper's number of samples, it fails for $c = 3$ from $\sigma^2 \approx$
+# {glue:text}`bias-limit-statement` on. At 80 Mbps and our default bandwidth, the joint design leaves
+# {glue:text}`bias-joint-80`. A failure shows late, because the bound's first term $\rho^T \Delta_0$
+# decays slowly.
 
 # %% tags=["hide-input"]
 curve = studies.stored("bias_floors", table="curve")
 drawings.floor_plots.bounds_by_round(curve)
 caption(
-    "One run's gap and its bounds by round. The gap levels off early, and the printed bounds fall "
-    "through it. The corrected bound, which we derive below, stays above.",
+    "One run's gap and its bounds by round. The gap levels off early, and the multiclass bounds "
+    "fall through it. The corrected bound, which we derive below, stays above.",
     f"{full_label}, uplink σ² = {study.measure.plan['shown']:g}, step 1/β.",
 )
+report.offer_csv(curve, "bias_curve")
 
 # %% tags=["remove-cell"]
 glue("bias-first-failure", curve["round"][curve.simulated > curve.proof].min(), ",")
 
 # %% [markdown]
-# By round {glue:text}`bias-first-failure` the gap is above the proof's bound. A plot that ends at
-# round 1,000, like the paper's Fig. 4, would not show it.
-#
-# None of this contradicts the theorem, which *assumes* an unbiased estimate. Whether that describes
-# the system depends on the signals' power.
+# In this stored run, the gap is above the proof's bound by round {glue:text}`bias-first-failure`, after
+# the paper's Fig. 4 ends. That does not contradict the theorem, which *assumes* Lemma 1.
 #
 # (bias-power)=
 # ## Unit or measured signal power
 #
-# The paper takes every device's signal to have unit variance, "without loss of generality". The
-# real signals are much weaker. So far we have sent them as they are. But the phrase can also mean
-# that the devices amplify them, all by one factor, until the strongest meets the power limit. The
-# central server divides that factor out again, and the noise shrinks with it. We call this
-# *measured power* (`signal_power="measured"`).
-#
-# Here is the whole bound as printed, with $c = 3$, under both readings. The variances
-# are the joint design's medians in {doc}`capacity`.
+# The paper takes every signal to have unit variance, "without loss of generality". Real signals are much
+# weaker. Under *unit power*, they are sent as they are. Under *measured power*
+# (`signal_power="measured"`), the devices amplify them by one factor, until the strongest meets the power
+# limit. The central server divides that factor out again, and the noise shrinks with it. The price is
+# that the devices must agree on the factor in every round.
 
 # %% tags=["hide-input"]
 system = studies.stored("theorem1_system")
 drawings.floor_plots.bounds_by_power(system)
 caption(
-    "The gap and the printed bound under both readings of the signal power. The bound fails in one "
-    "case of the four: unit power at the lower capacity.",
-    f"{full_label}, step 1/β, one run for each case.",
+    "The gap and the multiclass bound with c = 3, under unit and measured power. The bound fails in "
+    "one case of the four: unit power at the lower capacity.",
+    f"{full_label}, step 1/β, the joint design's median variances in Fig. 5, one run for each case.",
 )
+report.offer_csv(system.explode(["recorded_rounds", "gaps", "bounds"]), "theorem1_system")
 
 # %% tags=["remove-cell"]
-lemma = studies.stored("lemma1").query("capacity_mbps == 40").groupby("noise").dropped_over_kept
 for power, rows in system.query("capacity_mbps == 40").groupby("signal_power"):
-    glue(f"bias-{power}-variance", rows.variance.mean(), ".2g")
-    glue(f"bias-{power}-floor", rows.gaps.str[-1].mean(), ".2g")
-    glue(f"bias-{power}-dropped", lemma.median()[power], ".2g")
+    glue(f"bias-{power}-floor", readable(rows.gaps.str[-1].mean()))
+lemma = studies.stored("lemma1").query("capacity_mbps == 40 and noise == 'unit'")
+glue("bias-dropped", lemma.dropped_over_kept.median(), ".2g")
 crossing = claims.first_failure(system.query("capacity_mbps == 40 and signal_power == 'unit'"))
 glue("bias-crossing", crossing, ",")
 
 # %% [markdown]
-# Take 40 Mbps. With unit power the variance is {glue:text}`bias-unit-variance`, the gap settles at
-# {glue:text}`bias-unit-floor`, and from about round {glue:text}`bias-crossing` on it is above the
-# bound. With measured power the variance ends at {glue:text}`bias-measured-variance` and the gap at
-# {glue:text}`bias-measured-floor`, well under the bound. At 200 Mbps the gap stays under the bound,
-# and under its limit, either way.
-#
-# At 40 Mbps, the term that Lemma 1 drops exceeds the one that it keeps. It is
-# {glue:text}`bias-unit-dropped` times as large with unit power, and {glue:text}`bias-measured-dropped`
-# times with measured power. But in the second case both are so small that they hardly harm training.
-# Scaling has a price of its own: in every round, the devices must agree on the factor.
+# Take the stored runs at 40 Mbps. With unit power, the term that Lemma 1 drops is
+# {glue:text}`bias-dropped` times the one that it keeps. The gap settles at {glue:text}`bias-unit-floor`,
+# and is above the bound from about round {glue:text}`bias-crossing` on. With measured power, the gap ends
+# at {glue:text}`bias-measured-floor`.
 #
 # The rest of this chapter holds for any given $\sigma^2$. Its capacities are for unit power.
 #
 # ## A bound that holds
 #
-# The proof needs one repair. Its chain of inequalities {eq}`theorem1-chain` holds for any error.
-# Only the last step used Lemma 1, to find $\mathbb{E}\|e\|^2$. The exact value is $\|b\|^2 + V$, so
+# The proof's chain {eq}`theorem1-chain` holds for any error. Only its last step used Lemma 1, to find
+# $\mathbb{E}\|e\|^2$. The exact value is $\|b\|^2 + V$, so
 #
 # $$
 # \begin{aligned}
@@ -290,19 +260,18 @@ glue("bias-crossing", crossing, ",")
 #
 # Here $b_t$ and $V_t$ are {eq}`bias-moments` at the weights of round $t$. A noisy downlink adds its
 # usual $\sum_k \Phi_{2,k} \sigma^2_{\mathrm{DL},k} / L^2$ to $V_t$. Nothing assumes small noise,
-# and as $\sigma^2 \to 0$ we get Theorem 1 back with $c = 1$. The floor is now
-# $(\|b\|^2 + V) / 2\alpha$.
+# and as $\sigma^2 \to 0$ we get Theorem 1 back with $c = 1$. The cell counts the runs on the map
+# whose gap lies under each bound's limit.
 
 # %% tags=["hide-input"]
 for column, name in [("proof", "c = 1"), ("statement", "c = 3"), ("corrected", "corrected")]:
     count = np.sum(cells.simulated <= cells[column])
-    print(f"{name}: holds in {count} of {len(cells)} runs")
+    print(f"{name}: {count} of {len(cells)} runs")
 
 # %% [markdown]
 # ## Where the gap settles
 #
-# A bound does not say where training ends up. For that, look at the bias in another way. The
-# softmax is the gradient of $\log \sum_r e^{s_r}$, and averaging commutes with taking a gradient.
+# The softmax is the gradient of $\log \sum_r e^{s_r}$, and averaging commutes with taking a gradient.
 # So the noisy gradient is an *unbiased* gradient of another loss, the one smoothed by the noise:
 #
 # $$
@@ -341,9 +310,8 @@ drawings.floor_plots.floors(axes[1], plain, f"{study.settings.train_size:,} samp
 axes[0].set_ylabel("Floor of the gap")
 figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 caption(
-    "The floor of the gap against the uplink's noise. Compare the simulated dots with the solid "
-    "prediction, which has no fitted constant. More samples lower the printed bounds, but not "
-    "the displacement.",
+    "The floor of the gap against the uplink's noise. The dots are simulated, and the solid "
+    "prediction has no fitted constant.",
     f"{live_label}, T = {rounds:,} (left). {full_label}, T = {study.settings.rounds:,} (right).",
 )
 
@@ -351,24 +319,18 @@ caption(
 glue("bias-jitter-share", (plain.jitter / plain.predicted).max(), ".1%")
 
 # %% [markdown]
-# In the stored runs the jitter, which is all that Theorem 1 describes, makes up at most
-# {glue:text}`bias-jitter-share` of the floor. The rest is displacement. At small noise it grows
-# like $\sigma^4$, so halving the variance cuts the floor nearly fourfold, where the theorem
-# promises twofold. Neither more samples nor a shorter step removes it.
-#
-# The paper's uplink design is not harmed. It minimises $\sigma^2$, and the displacement falls with
-# $\sigma^2$ too.
+# In the stored runs the jitter, which is all that Theorem 1 describes, is at most
+# {glue:text}`bias-jitter-share` of the floor. Neither more samples nor a shorter step removes the
+# displacement. At small noise it grows like $\sigma^4$, so the paper's uplink design, which minimises
+# $\sigma^2$, is still the right one.
 #
 # (noise-lowers-loss)=
 # ## Why noise can lower the loss
 #
-# A noisy run sometimes ends *below* the error-free run's loss. That is possible only while the
-# error-free run has not converged. Training starts from zero weights, and they grow towards $w^*$.
-# Noise flattens the softmax, so the gradient stays large for longer and the weights grow faster.
-# That is a head start far from the optimum, and a cost near it.
-#
-# So in a short run, or with a small $\lambda$, the scheme with the least noise need not have the
-# lowest loss. Compare the schemes' noise variances there, or train for longer.
+# A noisy run can end *below* an error-free run that has not converged. The weights start at zero and
+# grow towards $w^*$. Noise flattens the softmax, so the gradient stays large for longer and the weights
+# grow faster. That is a head start far from the optimum, and a cost near it. So in a short run, or with a
+# small $\lambda$, compare the schemes' noise variances, or train for longer.
 #
 # ## Removing the bias
 #
@@ -392,7 +354,7 @@ print("mean, plain:   ", noisy.mean(axis=0).round(3))
 print("mean, debiased:", sent.mean(axis=0).round(3))
 
 # %% [markdown]
-# These are the stored floors without and with the correction. Both runs of a pair meet the same noise.
+# These are the stored floors without and with the correction, under the same noise.
 
 # %% tags=["hide-input"]
 pairs = full.pivot(index="variance", columns="debias", values="simulated").dropna()
@@ -402,12 +364,9 @@ for variance, (before, after) in pairs.iterrows():
 # %% [markdown]
 # ### Where it stops helping
 #
-# The correction has a limit at each end. It does nothing about jitter, so it cannot help where the
-# noise is so small, or the data so few, that jitter makes up the floor. And it is an expansion in
-# $\sigma^2$. At large noise it removes only a part of the bias, while its own variance grows
-# without limit. That variance falls with $L$, so the turning point depends on the data. The live
-# runs below find it, with the smallest of `train_sizes`. Leave the correction off beyond that
-# point, where training becomes unsteady.
+# The correction does nothing about jitter. At large noise it removes only a part of the bias, while its
+# own variance grows without limit and makes training unsteady. That variance falls with $L$, so the
+# turning point depends on the data. The live runs look for it, with the smallest of `train_sizes`.
 
 # %%
 tried = sorted(set(debias_variances))
@@ -424,17 +383,15 @@ left.set(xscale="log", yscale="log", xlabel="Uplink σ²", ylabel="Floor of the 
 right.set(xscale="log", xlabel="Uplink σ²", ylabel="Test accuracy")
 left.legend()
 caption(
-    "Floor and accuracy with and without the correction. Where the two floors cross, the "
-    "correction's own variance starts to outweigh the bias that it removes.",
+    "Floor and accuracy with and without the correction, against the uplink's noise.",
     f"{live_label}, L = {min(datasets):,}, T = {rounds:,}.",
 )
 
 # %% [markdown]
 # ### What it saves in fronthaul
 #
-# A central server that tolerates more quantisation noise needs less capacity. These stored runs
-# repeat the paper's Fig. 5 for the joint design on one network, with new fading and a new design in
-# every round.
+# A central server that tolerates more quantisation noise needs less capacity. These stored runs repeat
+# the paper's Fig. 5 for the joint design, on one network.
 
 # %% tags=["hide-input"]
 table, used = studies.stored("bias_capacity"), studies.STUDIES["bias_capacity"].settings
@@ -456,23 +413,19 @@ caption(
     "capacity that the correction saves for the same gap.",
     f"{full_label}, step {used.learning_rate:g}, T = {used.rounds}, one network.",
 )
+report.offer_csv(table, "bias_capacity")
 
 # %% tags=["remove-cell"]
 glue("bias-most", most, "g")
 glue("bias-enough", enough, ".0f")
-glue("bias-saved", 1 - enough / most, ".0%")
 glue("bias-accuracy-spread", 100 * np.ptp(table.test_accuracy), ".1f")
 
 # %% [markdown]
-# Without the correction, {glue:text}`bias-most` Mbps gives a certain gap. With it, about
-# {glue:text}`bias-enough` Mbps gives the same gap, by interpolation between the simulated points.
-# That is {glue:text}`bias-saved` less, for this network and this target. The saving is large partly
-# because the plain curve flattens, as receiver noise outweighs quantisation. The debiased curve
-# flattens because training has not quite converged.
-#
-# Test accuracy gains too, but there is little to gain: all these runs lie within
-# {glue:text}`bias-accuracy-spread` percentage points. Exercise 1 explains why. The correction
-# matters most where the predicted probabilities matter, and less where only the top class does.
+# With the correction, about {glue:text}`bias-enough` Mbps reaches the gap that takes
+# {glue:text}`bias-most` Mbps without it. The saving is large partly because the plain curve flattens, as
+# receiver noise outweighs quantisation. The debiased curve flattens because training has not quite
+# converged. Accuracy has little to gain: all these runs lie within {glue:text}`bias-accuracy-spread`
+# points of each other (exercise 1).
 #
 # ## Exercises
 #

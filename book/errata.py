@@ -3,39 +3,17 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   vflcran:
 #     follows: [data]
-#     quick: rounds=10 trials=2 devices=4
+#     quick: capacity_mbps=40 rounds=10 trials=2 devices=4
 # ---
 
 # %% [markdown]
 # # Errata and clarifications
 #
-# This page lists the places in
-# {cite}`shi2024vertical` where we had to choose a reading, fill a gap or depart from the text.
-#
-# These are our readings, and the authors have not reviewed them. We had neither their code nor
-# their data, so their simulations may well have handled these points as we do. Whether the reported
-# results reproduce is a separate question, which {doc}`claims` answers.
+# Here we had to choose a reading of {cite}`shi2024vertical`, fill a gap or depart from its text. The
+# authors have not reviewed this list, and their simulations may well handle these points as we do.
+# {doc}`claims` says which results reproduce.
 #
 # Every cell is live. It uses this page's parameters, unless its entry gives the values.
-#
-# | | Where | In short |
-# |---|---|---|
-# | [1](errata-constant) | Theorem 1 | Two different constants |
-# | [2](errata-sub-models) | (27) | Holds for linear sub-models only |
-# | [3](errata-classes) | (27) | Written for one output |
-# | [4](errata-bias) | Lemma 1 | The neglected bias can dominate |
-# | [5](errata-rates) | (9), (14) | Network-wide rates, not sums over servers |
-# | [6](errata-algorithm-3) | Algorithm 3 | Needs three repairs |
-# | [7](errata-q-step) | (38) | Convex, but must be rewritten for a solver |
-# | [8](errata-signal-power) | (7), (13) | Signals do not have unit power |
-# | [9](errata-power) | Section V | 100 dBm is 10 MW |
-# | [10](errata-baselines) | Section V | The baselines need details |
-# | [11](errata-convex-capacity) | (39) | The capacity constraint is convex |
-# | [12](errata-stopping) | Algorithm 2 | Its stopping rule may never be met |
-# | [13](errata-bandwidth) | Section V | No bandwidth is given |
-# | [14](errata-block) | Section II | A round must fit one fading block |
-# | [15](errata-servers) | Fig. 7 | Two sentences allow two readings |
-# | [16](errata-notation) | Several | Slips of notation |
 
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
@@ -80,10 +58,9 @@ if capacity < settings.capacity_bits:
 # (errata-constant)=
 # ### 1. Theorem 1 has two constants
 #
-# The statement (25) multiplies $B(T)$ by $3 / (2 L^2 \beta)$. The proof ends, in (58), with
-# $1 / (2 L^2 \beta)$. The proof's version implies the statement's, whose noise term is therefore three
-# times larger than it need be. Here is one run under the theorem's assumptions, with linear
-# sub-models and unit noise variance on both links.
+# The statement (25) multiplies $B(T)$ by $3 / (2 L^2 \beta)$, while the proof ends, in (58), with
+# $1 / (2 L^2 \beta)$. So the statement's noise term is three times larger than it need be. Here is one
+# run under the theorem's assumptions, with unit noise variance on both links.
 
 # %%
 options = {"rounds": rounds, "devices": devices, "regularization": regularization, "seed": seed}
@@ -95,37 +72,33 @@ for constant, source in ((1, "proof"), (3, "statement")):
     print(f"{source:9}: {run.transient[0, -1]:.2g} from the start + {noise_term:.2g} from noise")
 
 # %% [markdown]
-# The library offers both constants, and {doc}`theorem1` follows the proof.
-#
 # (errata-sub-models)=
-# ### 2. Theorem 1 is printed for linear sub-models
+# ### 2. Theorem 1 is stated for g = wᵀx
 #
-# The paper allows any differentiable sub-model $g_k$. The weights $\Phi$ in the theorem's (27) contain
-# $\|\mathbf x_{i,k}\|^2$, while those in the proof's (50) contain $\|\nabla g_{k,i}\|^2$. The two agree
-# for $g = \mathbf w^\mathsf{T} \mathbf x$. For other sub-models the printed bound can be false. Take
-# $g = 10\, \mathbf w^\mathsf{T} \mathbf x$, a large $\lambda$, and noise on the downlink only. Every
-# assumption of the theorem holds. The cell runs ten rounds, and a ratio above 1 means that the bound fails.
+# The paper allows any differentiable sub-model $g_k$. But the theorem's (27) has
+# $\|\mathbf x_{i,k}\|^2$ where the proof's (50) has $\|\nabla g_{k,i}\|^2$. The two agree for
+# $g = \mathbf w^\mathsf{T} \mathbf x$. Take $g = 10\, \mathbf w^\mathsf{T} \mathbf x$, a large $\lambda$
+# and noise on the downlink only. Every assumption holds, and a ratio above 1 breaks the bound.
 
 # %%
-# To the trainer, this sub-model is the linear one on ten times the features.
+# To the trainer, this sub-model is wᵀx on ten times the features.
 amplified = dataclasses.replace(data, train_features=10 * features)
 large = 10 * vfl.learning.smoothness(amplified.train_features, 0)
 changes = {"rounds": 10, "regularization": large, "trial": range(10), "precision": "float64"}
 as_proved = vfl.theory.track(amplified, downlink_variance=1, **options | changes)
-as_printed = dataclasses.replace(as_proved, data=data)  # the same runs, with Φ from x
-for name, runs in (("‖x‖², as printed", as_printed), ("‖∇g‖², as proved", as_proved)):
+as_stated = dataclasses.replace(as_proved, data=data)  # the same runs, with Φ from x
+for name, runs in (("‖x‖², as stated", as_stated), ("‖∇g‖², as proved", as_proved)):
     print(f"gap ÷ bound with {name}: {runs.gaps[:, -1].mean() / runs.bound(3)[0, -1]:.2g}")
 
 # %% [markdown]
-# The proof is right, and the paper's experiments are unaffected, since they use
-# $g = \mathbf w^\mathsf{T} \mathbf x$. For any other sub-model, read (27)
-# as (50). [The chapter on the theorem](theorem1-sub-models) gives the bound in that form.
+# The proof is right, and the paper's experiments are unaffected. For
+# [other sub-models](theorem1-sub-models), read (27) as (50).
 #
 # (errata-classes)=
 # ### 3. Φ is written for one output
 #
-# In (27), $G_i'$ is a number. The experiments classify into $R = 10$ classes, so each device sends
-# $R$ scores per sample, in $R$ channel uses with independent noise. Then $G_i'$ is the matrix
+# In (27), $G_i'$ is a number. With $R$ classes, each device sends $R$ scores per sample, with
+# independent noise. Then $G_i'$ is the matrix
 # $\mathbf J_i = \operatorname{diag}(\mathbf p_i) - \mathbf p_i \mathbf p_i^\mathsf{T}$, where
 # $\mathbf p_i$ holds the predicted probabilities, and
 #
@@ -136,8 +109,7 @@ for name, runs in (("‖x‖², as printed", as_printed), ("‖∇g‖², as pro
 # \end{aligned}
 # $$ (errata-phi)
 #
-# We check these against the mean square of the gradient's error in a simulation, at unit noise
-# variance. Both ratios should be near 1.
+# {doc}`theorem1` derives these. The cell compares them with a simulation of the gradient's error.
 
 # %%
 best = run.optimum.weights
@@ -153,17 +125,14 @@ for name, formula, sampled in zip(
     print(f"simulated ÷ {name}: {sampled / formula.sum():.1f}")
 
 # %% [markdown]
-# {doc}`theorem1` derives them. $\Phi_1$ depends on the weights, which are random, so
-# $B(T)$ stands for its mean.
+# $\Phi_1$ depends on the weights, which are random, so $B(T)$ stands for its mean.
 #
 # (errata-bias)=
 # ### 4. Lemma 1 leaves out a bias that can dominate
 #
-# Lemma 1 drops the second-order term of (22) because the uplink noise is small. That term has a
-# mean of order $\sigma_\mathrm{UL}^2$, and a mean does not average out over the samples. The
-# variance that Theorem 1 keeps does: it shrinks like $1 / L$. So with enough samples the bias is
-# the larger part of the gradient's error, however small the noise. Here are both at
-# $\sigma_\mathrm{UL}^2 = 1$.
+# Lemma 1 drops the second-order term of (22), whose mean is of order $\sigma_\mathrm{UL}^2$. The variance
+# that Theorem 1 keeps shrinks like $1 / L$, but a mean does not. So with enough samples the bias is the
+# larger part of the gradient's error. Here are both at $\sigma_\mathrm{UL}^2 = 1$.
 
 # %%
 print("samples  ‖bias‖² variance")
@@ -172,22 +141,18 @@ for size in (max(samples // 100, 1), max(samples // 10, 1), samples):
     print(f"{size:7} {np.sum(error.bias**2):8.2g} {error.variance:8.2g}")
 
 # %% [markdown]
-# With the paper's 50,000 samples and little capacity, the gap of a long run can settle above the
-# theorem's bound. The theorem assumes an unbiased estimate, so this does not contradict it. Nor does
-# it happen at the joint design's variances if the devices scale their signals to the power limit
-# ([entry 8](errata-signal-power)). The proof still works with
-# $\mathbb E \|\mathbf e\|^2 = \|\text{bias}\|^2 + \text{variance}$, and the central server can remove most
-# of the bias. {doc}`bias` shows all this.
+# With the paper's 50,000 samples, little capacity and [unscaled signals](errata-signal-power), a long
+# run settles above the theorem's bound. {doc}`bias` shows this, and repairs the bound.
 #
 # ## The model
 #
 # (errata-rates)=
 # ### 5. The fronthaul formulas are network-wide rates
 #
-# The servers compress independently, so their rates add. The paper's (9) bounds that sum from above
-# by one log-determinant over all servers, and its (14) equates the two. By Fischer's inequality,
-# the one log-determinant is the *smaller*: it is the rate of a code that exploits the correlation
-# between servers. We call it the *network-wide rate*, and compare the two for the joint design.
+# The servers compress independently, so their rates add. The paper's (9) bounds that sum from above by
+# one log-determinant over all servers, and its (14) equates the two. But by Fischer's inequality the
+# log-determinant is the *smaller*. It is the *network-wide rate*, of a code that exploits the
+# correlation between servers.
 
 
 # %%
@@ -210,14 +175,13 @@ for name, (together, summed) in rates.items():
     print(f"{name:20} {together:17.0f} {summed / together:19.1f}")
 
 # %% [markdown]
-# On the uplink, the two are close if there are many devices, because each server then hears a different
-# mixture of them. The paper's (9) also assumes that every device sends at full power, although
-# zero-forcing makes most of them send less. That overstates the rate, often by more than the first
-# effect understates it. On the downlink all servers carry the same symbol, and the network-wide rate
-# counts it once, so the sum can be almost $N$ times as large.
+# On the uplink, the two are close if there are many devices, since each server then hears a different
+# mixture. There (9) overstates the rate in another way: it assumes full power, while zero-forcing makes
+# most devices send less. On the downlink all servers carry the same symbol, so the sum can be almost
+# $N$ times the network-wide rate.
 #
-# `fronthaul="joint"`, the default, is as printed. `fronthaul="per_server"` constrains the sum. Both
-# assume full power, as the paper does. See {doc}`cloud_ran` and {doc}`downlink`.
+# `fronthaul="joint"`, the default, follows the paper. `fronthaul="per_server"` constrains the sum. Both
+# assume full power ({doc}`cloud_ran`).
 #
 # ## The algorithms
 #
@@ -254,26 +218,25 @@ print("along a straight line:", *(f"{printed_objective(each, q):.2g}" for each i
 
 # %% [markdown]
 # We solve the original problem (39). Our reference solver keeps the paper's alternation, with both
-# constraints in both steps and a tangent in place of $|\mathbf h^\mathsf{H} \mathbf u|^2$. Even so,
-# it moves $\mathbf u$ by only about $2^{-C/2}$ of its length per iteration, so the fast solver
-# moves $\mathbf u$ and $\mathbf Q$ together. {doc}`downlink` shows all this on the paper's network.
+# constraints in both steps and a tangent in place of $|\mathbf h^\mathsf{H} \mathbf u|^2$. It then moves
+# $\mathbf u$ by only about $2^{-C/2}$ of its length per iteration, so the fast solver moves $\mathbf u$
+# and $\mathbf Q$ together ({doc}`downlink`).
 #
-# That stall comes from our second repair. One can instead take the u-step as printed, and then rescale
-# $\mathbf Q$ to meet the capacity. Nothing then guarantees descent, but the algorithm does improve on
-# its starting point. {doc}`claims` judges that form.
+# That stall comes from our repair. One can instead take the paper's u-step and then rescale
+# $\mathbf Q$, although nothing then guarantees descent. It still improves on its start
+# ({doc}`claims`).
 #
 # (errata-q-step)=
 # ### 7. The uplink Q-step must be rewritten for a solver
 #
-# The paper is right that (38) is convex. But its constraint is a difference of two
-# log-determinants, which the composition rules of CVX and cvxpy reject. An equivalent form is
-# needed. Ours follows from the paper's Lemma 2.
+# Problem (38) is convex, but its constraint is a difference of two log-determinants, which CVX and
+# cvxpy reject. The paper's Lemma 2 gives an equivalent form ({doc}`uplink`).
 
 # %%
 problem = Problem.from_physical(uplinks[0], capacity=capacity, **limits)
 levels = cp.Variable(2)
 as_printed = cp.log_det(np.eye(2) + cp.diag(levels)) - cp.log_det(cp.diag(levels)) <= 1
-print("cvxpy accepts the printed form:", as_printed.is_dcp())
+print("cvxpy accepts the paper's form:", as_printed.is_dcp())
 
 m = problem.uniform_beamformer
 fast = fast_uplink.quantization_step(problem, m)
@@ -283,35 +246,31 @@ rewritten = reference_uplink.quantization_step(
 print("our form and the fast solver agree:", np.isclose(rewritten.sum(), fast.sum(), 1e-4, 0))
 
 # %% [markdown]
-# {doc}`uplink` gives the rewritten form, and a much faster method that works in $\log q$.
-#
 # ## The experiments
 #
 # (errata-signal-power)=
 # ### 8. The signals do not have unit power
 #
-# The power constraints (7) and (13) take each device's outputs, and the broadcast $G$, to have unit
-# variance. Any signal can be scaled to that, but the scale then enters the noise variance, and all
-# devices must share one scale for the sum to come out right. Here are the mean squares at the
-# optimum.
+# The power constraints (7) and (13) take the scores and $G$ to have unit variance. Any signal can be
+# scaled to that, but the scale then enters the noise variance, and all devices must share it. Here are
+# the mean squares at the optimum.
 
 # %%
 blocks = vfl.learning.feature_slices(features.shape[1], shares)
 powers = [np.mean((features[:, block] @ best[block]) ** 2) for block in blocks]
-print(f"a device's outputs: {min(powers):.2g} to {max(powers):.2g}")
-print(f"the broadcast G:    {np.mean((p - np.eye(data.classes)[data.train_labels]) ** 2):.2g}")
+print(f"a device's scores: {min(powers):.2g} to {max(powers):.2g}")
+print(f"the broadcast G:   {np.mean((p - np.eye(data.classes)[data.train_labels]) ** 2):.2g}")
 
 # %% [markdown]
-# A device whose outputs have a mean square below 1 sends with less power than it may. By default we
-# follow the paper (`signal_power="unit"`). With `signal_power="measured"`, each round is scaled so
-# that the strongest device, and the downlink, just meet their limits. That is a fair reading of
-# the paper's "without loss of generality". {doc}`bias` and {doc}`sensitivity` show what it changes.
+# By default, signals are sent unscaled. With `signal_power="measured"`, each round is scaled so that the
+# strongest device, and the downlink, just meet their limits. That too is a fair reading of "without loss
+# of generality", and it [matters much](bias-power).
 #
 # (errata-power)=
 # ### 9. 100 dBm is ten megawatts
 #
-# The paper sets $P_\mathrm{DL} = 100$ dBm for Figs. 5 to 7. Perhaps it is meant to take the
-# downlink out of the comparison. At its 200 Mbps and with the rate of entry 5, it does.
+# The paper sets $P_\mathrm{DL} = 100$ dBm for Figs. 5 to 7, perhaps to take the downlink out of the
+# comparison. At 200 Mbps and with the network-wide rate, it does.
 
 # %%
 print("median downlink variance at 200 Mbps")
@@ -325,8 +284,7 @@ for dbm in (100, 46, 23, 0):
     print(f"{dbm:4} {vfl.settings.watts(dbm):8.2g} {medians[0]:8.1g} {medians[1]:8.1g}")
 
 # %% [markdown]
-# We keep 100 dBm as printed, so the uplink alone shapes our versions of those figures.
-# {doc}`downlink` and {doc}`sensitivity` use realistic powers.
+# We keep 100 dBm, so the uplink alone shapes those figures. {doc}`downlink` uses realistic powers.
 #
 # (errata-baselines)=
 # ### 10. The baselines need details
@@ -337,9 +295,9 @@ for dbm in (100, 46, 23, 0):
 # $\lambda = P_\mathrm{DL} / (2^C - 1 + MN)$. Baseline 3 keeps $\mathbf u = \kappa \mathbf 1$, and
 # $\kappa$ takes the power that $\mathbf Q$ leaves.
 #
-# Averages need care too. Under a uniform beamformer, a device's gain is exponentially distributed,
-# and the reciprocal of such a variable has no finite mean. The mean noise variance of Baselines 1
-# and 3 therefore never settles, however many trials are run. The cell checks $\lambda$ at $C = 8$ bits.
+# Under a uniform beamformer, a device's gain is exponentially distributed, and its reciprocal has no
+# finite mean. So the mean noise variance of Baselines 1 and 3 never settles, and we plot medians. The
+# cell also checks $\lambda$, at $C = 8$ bits.
 
 # %%
 down = vfl.design_downlink(downlinks[0], capacity=8, scheme="baseline2", **limits)
@@ -353,17 +311,14 @@ for scheme in ("joint", "baseline1"):
     print(f"{scheme:9}", *(f"{each(values):8.2g}" for each in (np.median, np.mean, np.max)))
 
 # %% [markdown]
-# So we plot medians and quantiles.
-#
 # ## Smaller points
 #
 # (errata-convex-capacity)=
 # ### 11. The downlink's capacity constraint is convex
 #
-# The paper calls the capacity constraint of (39) non-convex, and brings in $\boldsymbol\Sigma$ to
-# approximate it. The rate is indeed not a convex function. But the set that it bounds is convex,
-# since the constraint says $\sum_i |u_i|^2 / q_i \le 2^C - 1$. No approximation is needed, and
-# {doc}`downlink` shows that the approximation is what slows the algorithm.
+# The paper calls the capacity constraint of (39) non-convex, and approximates it. The rate is indeed not
+# a convex function. But the constraint says $\sum_i |u_i|^2 / q_i \le 2^C - 1$, which is a convex set.
+# The approximation is needless, and is what slows the algorithm.
 
 # %%
 u, q = cp.Variable(2), cp.Variable(2)
@@ -393,7 +348,7 @@ for iteration in range(1, 13):
         print(f"{iteration:9} {fast_uplink.objective(faint, m, q):10.3g} {q[1]:10.1g}")
 
 # %% [markdown]
-# We stop when the objective stops falling. {doc}`uplink` shows how many antennas a design silences.
+# We stop when the objective stops falling.
 #
 # (errata-bandwidth)=
 # ### 13. No bandwidth is given
@@ -411,18 +366,16 @@ for mhz in (0.1, 1, 10):
     print(f"{mhz:4g} {wide.capacity_bits:6g} {median:9.1g}")
 
 # %% [markdown]
-# We use 1 MHz, because the joint design then levels off at about the capacity where the paper says
-# it does. The regularisation, the scaling of the pixels and the two powers of Fig. 4 are not given
-# either. {doc}`cloud_ran` lists our choices, and {doc}`sensitivity` varies them.
+# Our default is 1 MHz, because the joint design then levels off about where the paper says. The
+# regularisation, the scaling of the pixels and the two powers of Fig. 4 are not given either.
+# {doc}`cloud_ran` lists our choices, and {doc}`sensitivity` varies them.
 #
 # (errata-block)=
 # ### 14. A round must fit one fading block
 #
-# The channels are taken to stay constant through a block of $L$ time slots, which carries one round.
-# A footnote leaves larger data sets, which need several blocks, to future work. But the experiments are
-# such a case: with $R$ scores for each sample, a round takes $LR$ channel uses on each link. Fading
-# changes once a device has moved by about a quarter of a wavelength. The paper names no carrier, so we
-# take 2 GHz as an example.
+# The channels are taken to stay constant for a round, and a footnote leaves larger data sets to future
+# work. But the experiments are such a case: a round takes $LR$ channel uses on each link. Fading changes
+# once a device moves by about a quarter of a wavelength. The paper names no carrier, so we take 2 GHz.
 
 # %%
 sizes = {"The paper": vfl.Settings().train_size * 10, "This page": samples * data.classes}
@@ -433,16 +386,14 @@ for name, uses in sizes.items():
     print(f"  a quarter wavelength in that time: {speed:,.1f} cm/s")
 
 # %% [markdown]
-# So at the paper's size, the model suits only devices and surroundings that stand still. We follow the paper. Otherwise a
-# round would need new channel estimates and a new design for each of its blocks, and its samples would
-# see different noise variances. {doc}`airtime` counts the seconds of a whole training.
+# So at the paper's size, the model suits only surroundings that stand still. Otherwise a round needs new
+# channel estimates and a new design for each of its blocks ({doc}`airtime`).
 #
 # (errata-servers)=
 # ### 15. Two sentences on Fig. 7 allow two readings
 #
-# "A circular area of 800 m" may give the radius or the diameter. And the argument that more servers
-# leave each one less capacity suggests fixed shares of $C/N$, while the constraint (9) lets them pool
-# it. We take the radius and the pool by default. {doc}`massive_mimo` runs the other readings too.
+# "A circular area of 800 m" may give the radius or the diameter. And the text suggests that each server
+# has a capacity of $C/N$, while (9) lets them pool it. {doc}`massive_mimo` runs all these readings.
 #
 # (errata-notation)=
 # ### 16. Slips of notation

@@ -5,15 +5,15 @@
 #     follows: [data, devices, bandwidth_mhz, regularization, signal_power, fronthaul, downlink_power_dbm, debias]
 #     varies: [capacity_mbps]
 #     lists: {capacities_mbps: capacity_mbps}
-#     quick: bandwidth_mhz=10 metric=test_accuracy trials=1 devices=4 rounds=6 train_size=200 capacities_mbps=400
+#     quick: capacities_mbps=80,400 bandwidth_mhz=10 metric=test_accuracy trials=1 devices=4 rounds=6 train_size=200
 # ---
 
 # %% [markdown]
 # # Sensitivity to our choices
 #
-# The paper leaves some settings open, and idealises others. If a claim fails here, the fault could
-# lie in how we filled those gaps. So this chapter repeats the paper's Fig. 5 with one choice changed
-# at a time, and judges its claims on the [joint design and the three baselines](schemes) again.
+# If a claim fails in this book, the fault could lie in how we set what the paper leaves open. So we
+# repeat its Fig. 5 with one choice changed at a time, and judge its claims on the
+# [joint design and the three baselines](schemes) again.
 
 # %% tags=["parameters"]
 capacities_mbps = [40, 180]  # total fronthaul capacities (Mbps)
@@ -36,6 +36,7 @@ import vflcran_lib as vfl
 from vflcran_book import claims, studies
 from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
 from vflcran_lib import experiments, plots, radio
+from vflcran_lib._support.wording import count
 
 settings = start("sensitivity", globals())
 
@@ -43,29 +44,25 @@ warnings.filterwarnings("ignore", "a device's message reached")  # the last sect
 your_run = first_on_rerun(
     report.show_live,
     experiments.as_grid("capacity", settings, capacity_mbps=capacities_mbps, trials=sweep_trials),
-    caption="Learning and noise against the fronthaul capacity, with this page's parameters. "
-    "Their defaults are those of the reference, at fewer capacities and with fewer trials.",
-    study="sensitivity_reference",
+    caption="Learning and noise against the fronthaul capacity, with this page's parameters.",
     trials_name="sweep_trials",
 )
 
 # %% [markdown]
 # ## The variants
 #
-# | Variant | Our default | Why look |
+# | Variant | The stored reference | Why look |
 # |---|---|---|
-# | 10 MHz | 1 MHz | The paper names no bandwidth. We chose the one at which the joint design levels off where the paper says. |
-# | λ = 0.01 | 0.1 | It names no λ. We chose one at which the error-free run has nearly converged by round 500. |
-# | Pixels in [0, 1] | standardised | It names no scaling. With standardised pixels, its step 0.01 is close to $1/\beta$. |
-# | Measured signal power | unit power | The model assumes signals of unit power. The real ones are weaker, and can be amplified. |
-# | Per-server fronthaul | one network-wide rate | Servers that compress alone need more bits than the paper's (9) counts. |
-# | 30 dBm downlink | 100 dBm | The printed power is 10 MW. |
-# | Debiasing | off | It removes most of the harm that weak uplink noise does ({doc}`bias`). |
+# | 10 MHz | 1 MHz | The paper names no bandwidth. At ours, the joint design levels off where it says. |
+# | λ = 0.01 | 0.1 | It names no λ. With ours, the error-free run nearly converges in 500 rounds. |
+# | Pixels in [0, 1] | standardised | It names no scaling. With ours, its step 0.01 is close to $1/\beta$. |
+# | Measured signal power | unit power | Real signals are weaker than it assumes, and can be amplified. |
+# | Per-server fronthaul | one network-wide rate | Servers that compress alone need more bits than its (9) counts. |
+# | 30 dBm downlink | 100 dBm | Its power is 10 MW. |
+# | Debiasing | off | This removes most of the harm of weak uplink noise ({doc}`bias`). |
 #
-# We chose the first three defaults with the paper's results in view, so they need this check most.
-#
-# These are [side studies](glossary), smaller than the runs of {doc}`capacity`. So compare a variant
-# with the *reference*, which has our defaults at the same size.
+# We chose the first three with the paper's results in view, so they need this check most. All are
+# stored [side studies](glossary), so compare a variant with the *reference*, which has the same size.
 
 # %% tags=["hide-input"]
 titles = {
@@ -92,16 +89,15 @@ together = pd.concat({title: plots.with_excess(table) for title, table in tables
 report.offer_csv(together.rename_axis(["variant", None]).reset_index(level=0), "sensitivity")
 
 # %% tags=["remove-cell"]
-for variant, title in titles.items():
-    excess = report.median(tables[title], "excess_loss", capacity_mbps=180)
+for variant in ("reference", "bandwidth"):
+    excess = report.median(tables[titles[variant]], "excess_loss", capacity_mbps=180)
     glue(f"sensitivity_{variant}", report.rounded(excess))
 
 # %% [markdown]
 # ## The verdicts
 #
-# The {doc}`criteria <claims>` are unchanged. The first row repeats the verdicts at the paper's scale, and
-# each column's heading links to their evidence. Only that row has the paper's Algorithm 2: the variants
-# use our search.
+# The {doc}`criteria <claims>` are unchanged. With so few trials, a change to or from *inconclusive*
+# says little.
 
 # %% tags=["hide-input"]
 full = (studies.stored("capacity"), studies.STUDIES["capacity"])
@@ -115,44 +111,24 @@ rows = [[title, *(report.badges(one) for one in four)] for title, four in found.
 HTML(report.html_table(head, rows))
 
 # %% [markdown]
-# These are the variants whose verdict differs from the reference's. With so few trials, a change to or
-# from *inconclusive* says little.
-
-# %% tags=["hide-input"]
-notes = []
-for index, reference in enumerate(found["Reference"]):
-    changes = [
-        f"{title}: {found[title][index].verdict}"
-        for title in sweeps
-        if found[title][index].verdict != reference.verdict
-    ]
-    notes.append([reference.claim.statement, reference.verdict, "<br>".join(changes) or "none"])
-HTML(report.html_table(["Claim", "The reference", "Variants that differ"], notes))
-
-# %% [markdown]
 # ## What moves the results
 #
-# In the reference, the joint design's loss at 180 Mbps lies {glue:text}`sensitivity_reference`%
-# above the error-free run's. The variants move that number in two ways.
+# In the stored reference, the joint design's loss at 180 Mbps lies
+# {glue:text}`sensitivity_reference`% above the error-free run's.
 #
-# **Some change the noise.** At 10 MHz, each channel use gets a tenth of the bits and ten times the
-# thermal noise, and the number becomes {glue:text}`sensitivity_bandwidth`%. So "180 Mbps is enough"
-# is really a statement about bits per channel use. Per-server rates change little
-# ({glue:text}`sensitivity_fronthaul`%). A downlink of 30 dBm is still strong
-# ({glue:text}`sensitivity_downlink_power`%), so little depends on the printed 100 dBm.
+# **Only the bandwidth raises it much**, to {glue:text}`sensitivity_bandwidth`%. At 10 MHz, each channel
+# use gets a tenth of the bits and ten times the thermal noise. So "180 Mbps is enough" is a statement
+# about bits per channel use. Per-server rates and a downlink of 30 dBm change little.
 #
-# **The others change what the noise does to learning.** Amplifying weak signals to the power limit
-# makes the noise smaller in comparison ({glue:text}`sensitivity_signal_power`%). Debiasing cancels the
-# leading effect of weak noise ({glue:text}`sensitivity_debias`%), and can make strong noise worse.
-# With λ = 0.01 ({glue:text}`sensitivity_regularization`%) or pixels in [0, 1]
-# ({glue:text}`sensitivity_scaling`%), training is further from the optimum at round 500.
+# **Measured power and debiasing remove it.** Both shrink the harm that weak noise does, although
+# debiasing can make strong noise worse.
 #
-# **A number can be negative**, because [weak noise can lower the loss](noise-lowers-loss). At high
-# capacity, Baseline 2 can then end slightly below the joint design. A difference under 1% does not count.
+# **With λ = 0.01 or pixels in [0, 1] it is negative.** Training is then further from the optimum, where
+# [weak noise can lower the loss](noise-lowers-loss).
 #
 # **No variant gives Baseline 3 much to optimise.** Under a uniform beamformer the best quantiser
-# is nearly uniform, unless bits are very few ({doc}`capacity`). Only two variants change the
-# uplink's design. Here are the other baselines' uplink variances at 40 Mbps, divided by Baseline 3's.
+# is nearly uniform, unless bits are very few ({doc}`capacity`). Here are the stored uplink variances at
+# 40 Mbps, divided by Baseline 3's, for the variants that change the uplink's design.
 
 # %% tags=["hide-input"]
 for title in ("Reference", "10 MHz", "Per-server fronthaul"):
@@ -165,11 +141,10 @@ for title in ("Reference", "10 MHz", "Per-server fronthaul"):
 # %% [markdown]
 # ## Antennas and servers
 #
-# We store no variants of the paper's Figs. 6 and 7. Their doubtful claims say which of two designs is
-# better, so only the bandwidth and the counting of bits can matter much. The table below changes each
-# of them in turn, on the networks of those figures. Each entry is a live ratio of uplink variances, as a
-# median over {glue:text}`sensitivity_networks` networks with one fading draw each. That is too little
-# for a verdict.
+# The doubtful claims on Figs. 6 and 7 say which of two designs is better, so only the bandwidth and the
+# counting of bits can matter much. We change each in turn, on the networks of those figures. An entry is
+# a live ratio of uplink variances, and the median over {glue:text}`sensitivity_networks` with one fading
+# draw each. It is no verdict.
 
 
 # %% tags=["hide-input"]
@@ -198,21 +173,17 @@ for variant in ("reference", "bandwidth", "fronthaul"):
     ]
     rows.append([labels[variant], *(report.rounded(np.median(r)) for r in ratios)])
 head = ["", "Baseline 3 ÷ 2, M = 16", "N = 2 ÷ massive MIMO", "N = 40 ÷ N = 8, 100 Mbps"]
-glue("sensitivity_networks", trials)
+glue("sensitivity_networks", count(trials, "network"))
 HTML(report.html_table(head, [["<i>The paper needs</i>", "about 1", "below 1", "above 1"], *rows]))
 
 # %% [markdown]
-# {doc}`antennas` and {doc}`massive_mimo` explain these ratios. At unlimited capacity, the
-# bandwidth scales all variances alike and the counting of bits plays no part, so the middle column
-# cannot move. In the last column the servers pool their capacity, unless you set
-# `fronthaul="equal_share"`. With equal shares the paper's trade-off does appear ({doc}`massive_mimo`).
+# The middle column cannot move: at unlimited capacity, the bandwidth scales all variances alike. The
+# trade-off that the last column looks for appears with `fronthaul="equal_share"` ({doc}`massive_mimo`).
 #
 # ## Your own variant
 #
-# A rerun can change any setting in the table of variants, and draws your sweep over the stored reference.
-#
-# Strong noise drives the weights up, so a device's signal can exceed the unit power that the designs
-# assume. Measured power prevents that.
+# A rerun can change any setting in the table of variants. With unit power, strong noise can drive a
+# device's signal past the power limit.
 
 # %% tags=["hide-input"]
 live = your_run()
@@ -221,8 +192,8 @@ print(f"The largest signal power, where 1 is the limit: {live['peak_power'].max(
 # %% [markdown]
 # ## Exercise
 #
-# Try two changes at once: 10 MHz with ten times the capacity. Which of
-# the two effects of the bandwidth is left?
+# Take the reference with ten times the bandwidth and ten times the capacity. Which effect of the
+# bandwidth is left?
 #
 # ````{admonition} Solution
 # :class: dropdown

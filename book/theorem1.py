@@ -4,22 +4,18 @@
 #   vflcran:
 #     follows: [channel, data, servers, antennas, fronthaul]
 #     minimums: {replicates: 2}
-#     quick: servers=3 devices=4 train_size=100 rounds=40 replicates=2
+#     quick: uplink_variance=4 servers=3 devices=4 train_size=100 rounds=40 replicates=2
 # ---
 
 # %% [markdown]
 # # The convergence theorem
 #
-# The radio affects training only through the noise variance of the uplink and that of each device's
-# downlink ({doc}`cloud_ran`). Theorem 1 of {cite}`shi2024vertical` turns them into a bound on how
-# far training ends from the best model. The paper's designs all minimise that bound.
+# The radio affects training only through the noise variances of its two links ({doc}`cloud_ran`).
+# Theorem 1 of {cite}`shi2024vertical` turns them into a bound on how far training ends from the best
+# model. The paper's designs all minimise that bound.
 #
-# We state the theorem, check each step of its proof numerically, and compare the bound with
-# simulations. Under its assumptions the theorem holds for linear sub-models,
-# $g_k = w_k^\mathsf{T} x_k$, which the paper's experiments use. The bound is then loose, by a
-# factor that we can calculate. For [other sub-models](theorem1-sub-models) the printed bound can
-# fail, and needs one change. One assumption, that the noisy gradient is unbiased, is only an
-# approximation. {doc}`bias` examines it.
+# The theorem holds for $g_k = w_k^\mathsf{T} x_k$, the sub-model of the paper's experiments, and is
+# loose by a factor that we can calculate. For [other sub-models](theorem1-sub-models) it needs one change.
 
 # %% tags=["parameters"]
 dataset = "sample"  # the small data set, another data set's name, or a path
@@ -70,15 +66,14 @@ def gradient(w):
 # ## The statement
 #
 # The loss $F$ is the mean cross-entropy over $L$ samples plus $\lambda \|w\|^2$. Its minimum is
-# $F^*$, and the *gap* after $t$ rounds is $\Delta_t = F(w_t) - F^*$. The sub-models are linear
-# until we say otherwise. There is no intercept, even for unbalanced classes, because an unpenalised
-# one would break assumption 1. The theorem assumes:
+# $F^*$, and the *gap* after $t$ rounds is $\Delta_t = F(w_t) - F^*$. There is no intercept, since an
+# unpenalised one would break assumption 1. The theorem assumes:
 #
 # 1. $F$ is $\alpha$-strongly convex.
 # 2. $F$ is $\beta$-smooth.
 # 3. The step is $\mu = 1/\beta$.
-# 4. What the devices receive is an unbiased estimate of $G(s) = \operatorname{softmax}(s) - y$.
-#    This is the paper's Lemma 1.
+# 4. Lemma 1: the uplink noise is so small that $G(s) = \operatorname{softmax}(s) - y$ can be replaced
+#    by its tangent. The devices then receive an unbiased estimate of $G$.
 #
 # With $\rho = 1 - \alpha/\beta$, it concludes (the paper's (25) and (26))
 #
@@ -97,7 +92,7 @@ def gradient(w):
 # The first term, the *transient*, is the effect of the starting point, and it decays. The second
 # sums the noise of roughly the last $\beta/\alpha$ rounds, and leaves a lasting gap, the *floor*.
 # The factors $\Phi$ say how much each noise matters; step 4 derives them. The paper states the
-# theorem with $c = 3$, but its proof gives the stronger $c = 1$. We show both.
+# theorem with $c = 3$, but its proof gives the stronger $c = 1$.
 #
 # ### The constants
 #
@@ -190,8 +185,7 @@ holds(gap[:-1], gradient_energy / (2 * alpha))
 
 # %% [markdown]
 # Applied to the weights that `optimum` returns, the right side is a *certificate*: no model is
-# better by more. We plot no gap below `best.resolution`, which is at least 100 times the
-# certificate.
+# better by more. We plot no gap below `best.resolution`, which is at least 100 times that.
 
 # %%
 certificate = np.sum(gradient(best.weights) ** 2) / (2 * alpha)
@@ -235,7 +229,8 @@ print("all rounds:", holds(gap, np.array(chain)))
 # e_k = \frac{1}{L} \sum_{i=1}^L x_{ik}\, (J_i n_i + n_{\mathrm{DL},ik})^\mathsf{T}.
 # $$ (theorem1-error)
 #
-# The $L$ terms are independent and have mean zero, so their energies add, as in the paper's (49):
+# Unbiasedness alone would say nothing of this error's size. With the tangent, the $L$ terms are
+# independent and have mean zero, so their energies add, as in the paper's (49):
 #
 # $$
 # \mathbb{E}\|e_k\|^2 =
@@ -250,8 +245,8 @@ print("all rounds:", holds(gap, np.array(chain)))
 # $$ (theorem1-phi)
 #
 # The paper's (27) is written for a single output. With $R$ classes, its $G'^2$ becomes
-# $\|J_i\|_F^2$, and the downlink noise counts $R$ times ([errata](errata-classes)). By the
-# *printed* bound we always mean this form. We check it on the short run.
+# $\|J_i\|_F^2$, and the downlink noise counts $R$ times. We call {eq}`theorem1-bound` with these
+# $\Phi$ the *multiclass bound*.
 
 # %%
 phi1, phi2 = theory.phi(w[:-1], X, data.parties or devices)  # (rounds, devices) and (devices,)
@@ -271,10 +266,8 @@ glue("theorem1-phi-ratio", phi2.sum() / phi1[-1].sum(), ".0f")
 #
 # ## The bound against simulated gaps
 #
-# We train for longer in four cases: without noise, with noise on each link alone, and over a fading
-# network with the joint design of {doc}`uplink`. In the last, the variances change with every
-# fading draw. $\Phi_1$ depends on the weights, so we compute it at the recorded rounds and
-# interpolate.
+# We train in four cases: without noise, with noise on each link alone, and over a fading network with
+# the joint design of {doc}`uplink`. $\Phi_1$ is interpolated between the recorded rounds.
 
 # %%
 designed = experiments.noise_variances(settings, 0, "joint")["joint"]
@@ -334,7 +327,7 @@ figure.legend(*axes[0, 1].get_legend_handles_labels(), loc="outside lower center
 plt.setp(axes[1], xlabel="Round")
 plt.setp(axes[:, 0], ylabel="Optimality gap")
 caption(
-    "The optimality gap and the theorem's bound by round, in four cases. The solid lines are what "
+    "The optimality gap and the multiclass bound by round, in four cases. The solid lines are what "
     "the theorem is about. The dash-dotted ones apply the softmax to noisy scores, as the central "
     "server does in practice.",
     f"Live: means of {replicates} runs with 95% bands; L = {L:,}, λ = {regularization:g}. Uplink "
@@ -343,10 +336,9 @@ caption(
 )
 
 # %% [markdown]
-# With the default parameters the gaps under Lemma 1 fall geometrically, bend where the noise takes
-# over, and stay far under both bounds. With the true softmax they level off much higher, for a reason
-# that the theorem leaves out. How much higher depends on whether the devices scale their signals to
-# the power limit; here they do not ({doc}`bias`).
+# A gap falls geometrically until the noise takes over. With the true softmax it can level off much
+# higher than under Lemma 1, which {doc}`bias` explains. Early in a run, the same effect
+# [can lower it](noise-lowers-loss).
 #
 # ## How loose, and why
 
@@ -387,8 +379,7 @@ for name, runs in linear.items():
 # \text{true floor} \approx \frac{V}{4\beta}, \qquad \text{bound's floor} = \frac{c\, V}{2\alpha}.
 # $$ (theorem1-floors)
 #
-# To test this we subtract the error-free gap, which leaves the part that the noise causes. It
-# matches $V / 4\beta$ only if the run is long enough to settle.
+# The cell subtracts the error-free gap. The rest matches $V / 4\beta$ if the run has settled.
 
 # %%
 for name in ("Uplink only", "Downlink only"):
@@ -403,17 +394,15 @@ glue("theorem1-slack", 2 * beta / alpha, ",.0f")
 
 # %% [markdown]
 # When $\beta$ is much larger than $\alpha$, the bound's floor is too high by the factor
-# $2c\beta/\alpha$. Here that is {glue:text}`theorem1-slack` for $c = 1$. So the bound does not
-# predict the loss. It is still a good *objective*: both floors in {eq}`theorem1-floors` are
-# proportional to $V$, so a design that minimises one minimises the other.
+# $2c\beta/\alpha$, which here is {glue:text}`theorem1-slack` for $c = 1$. The bound is still a good
+# *objective*: both floors are proportional to $V$, so a design that minimises one minimises the other.
 #
 # (theorem1-sub-models)=
 # ## Other sub-models
 #
-# The paper allows any differentiable sub-model $g_k(w_k, x_{ik})$. Steps 1 to 3 never use its form,
-# but step 4 does. By the chain rule, a device multiplies what it receives by its sub-model's
-# gradient $\nabla g_{ik}$, a matrix with a row for each weight and a column for each class. The error
-# {eq}`theorem1-error` becomes
+# The paper allows any differentiable sub-model $g_k(w_k, x_{ik})$, and only step 4 uses its form. By the
+# chain rule, a device multiplies what it receives by $\nabla g_{ik}$, which has a row for each weight and
+# a column for each class. The error {eq}`theorem1-error` becomes
 #
 # $$
 # e_k = \frac{1}{L} \sum_{i=1}^L \nabla g_{ik}\, (J_i n_i + n_{\mathrm{DL},ik}),
@@ -428,30 +417,27 @@ glue("theorem1-slack", 2 * beta / alpha, ",.0f")
 # \end{aligned}
 # $$ (theorem1-general-phi)
 #
-# Both depend on the weights in general, so $B(T)$ stands for its mean. For a linear sub-model they
-# reduce to {eq}`theorem1-phi`. The theorem's (27), however, has $\|x_{ik}\|^2$ whatever the sub-model
-# is.
+# For $g = w^\mathsf{T} x$ these reduce to {eq}`theorem1-phi`. The theorem's (27), however, has
+# $\|x_{ik}\|^2$ whatever the sub-model is.
 #
 # ### A counter-example
 #
-# Take $g_k = \gamma\, w_k^\mathsf{T} x_k$, which is differentiable, and let only the downlink be noisy.
-# The loss is strongly convex and smooth, and what the devices receive is exactly unbiased. So all four
-# assumptions hold. Now make $\lambda$ so large that $\alpha \approx \beta$. A round then forgets all
-# earlier ones, and the gap is the cost of the last error:
+# Take $g_k = \gamma\, w_k^\mathsf{T} x_k$, and let only the downlink be noisy. All four assumptions hold.
+# Now make $\lambda$ so large that $\alpha \approx \beta$. A round then forgets all earlier ones, and the
+# gap is the cost of the last error:
 #
 # $$
 # \mathbb{E}\,\Delta_T \approx \frac{\mathbb{E}\|e\|^2}{2\beta}
 #   = \frac{\gamma^2 R\, \sigma^2_\mathrm{DL}}{2 L^2 \beta} \sum_{i=1}^L \|x_i\|^2 .
 # $$ (theorem1-counter-example)
 #
-# The printed bound is the same expression with 3 in place of $\gamma^2$. The gap should therefore be
-# about $\gamma^2 / 3$ times the printed bound, and exceed it once $\gamma > \sqrt 3$. With
-# {eq}`theorem1-general-phi` and the same constant $c = 3$, the ratio should stay just under $1/3$.
+# The multiclass bound with $c = 3$ has 3 in place of $\gamma^2$, so the gap exceeds it once
+# $\gamma > \sqrt 3$. With {eq}`theorem1-general-phi`, the ratio stays just under $1/3$.
 
 # %%
-print("  γ   γ²/3   gap ÷ printed bound   gap ÷ bound with ‖∇g‖²")
+print("  γ   γ²/3   gap ÷ bound with ‖x‖²   gap ÷ bound with ‖∇g‖²")
 for gamma in (1, 2, 10):
-    # To the trainer, this sub-model is the linear one on the features γx.
+    # To the trainer, this sub-model is wᵀx on the features γx.
     amplified = dataclasses.replace(data, train_features=gamma * X)
     large = {"regularization": 10 * learning.smoothness(amplified.train_features, 0)}
     as_proved = theory.track(
@@ -462,31 +448,25 @@ for gamma in (1, 2, 10):
         downlink_variance=1,
         **common | large,
     )
-    as_printed = dataclasses.replace(as_proved, data=data)  # the same runs, with Φ from x
+    as_stated = dataclasses.replace(as_proved, data=data)  # the same runs, with Φ from x
     reached = as_proved.gaps[:, -1].mean()
-    printed, proved = (runs.bound(3)[0, -1] for runs in (as_printed, as_proved))
-    print(f"{gamma:3} {gamma**2 / 3:6.2f} {reached / printed:21.2f} {reached / proved:24.2f}")
+    stated, proved = (runs.bound(3)[0, -1] for runs in (as_stated, as_proved))
+    print(f"{gamma:3} {gamma**2 / 3:6.2f} {reached / stated:23.2f} {reached / proved:24.2f}")
 
 # %% [markdown]
 # ### The authors' side
 #
-# The proof in the paper's appendix is right: its (50) has $\|\nabla g\|^2$. Only the statement puts
-# $\|x\|^2$ in that place, which is correct for the logistic regression of all its experiments. The
-# statement's spare factor 3 even covers the downlink's term for every sub-model with
-# $\|\nabla g\|_F^2 \le 3 R\, \|x\|^2$, which is three times a linear sub-model's value. One can
-# also object that our $\gamma$ merely rescales the features, and that the assumption of strong
-# convexity rules out most sub-models that do more, such as neural networks.
+# The paper's proof is right: its (50) has $\|\nabla g\|^2$. The spare factor 3 covers the downlink's
+# term wherever $\|\nabla g\|_F^2 \le 3 R\, \|x\|^2$. One can also object that $\gamma$ merely rescales the
+# features, and that strong convexity rules out most sub-models that do more.
 #
-# The paper's designs change little. The uplink design minimises $\sigma^2_\mathrm{UL}$, whatever
-# $\Phi_1$ is. The downlink design weights the devices by $\Phi_{2,k}$, so it changes only if the
-# sub-models change the ratios between these. So this is a slip in the statement
-# ([errata](errata-sub-models)), not a flaw in the method.
+# The designs change little: the uplink's does not depend on $\Phi_1$, and the downlink's only on the
+# ratios between the $\Phi_{2,k}$. So this is a slip in the statement, not a flaw in the method.
 #
 # ## Exercises
 #
-# **1. The paper's step.** The paper's experiments use the step 0.01, whatever $\beta$ is. Ask for
-# the bound with half the theorem's step, and then with $\lambda = 0$. Both are refused. To which
-# case can the theorem be extended?
+# **1. The paper's step.** The paper's experiments use the step 0.01, whatever $\beta$ is. The library
+# refuses the bound for half the theorem's step, and for $\lambda = 0$. To which case can it be extended?
 #
 # ```{admonition} Solution
 # :class: dropdown
@@ -524,14 +504,13 @@ print(f"gap / bound = {bowl.gaps[:, -1].mean() / bowl.bound(1)[:, -1].mean():.2f
 
 # %% [markdown]
 # **3. When does a bad round hurt?** Make the downlink very noisy for a single round, either early
-# or late in a run of 200. What does {eq}`theorem1-noise-sum` predict, and does the simulation agree?
+# or late in a run of 200. What does {eq}`theorem1-noise-sum` predict?
 #
 # ```{admonition} Solution
 # :class: dropdown
-# A round's noise enters with the weight $\rho^{T-t-1}$, so a late burst costs more than an early
-# one. In the simulation its effect decays faster still, by {eq}`theorem1-axis`. A transmitter with
-# a limited battery should therefore save its power for the last rounds. The paper limits the power
-# in each round separately, so its problem has no such trade-off.
+# A round's noise enters with the weight $\rho^{T-t-1}$, so a late burst costs more than an early one.
+# A transmitter with a limited battery should save its power for the last rounds. The paper limits the
+# power in each round separately, so it has no such trade-off.
 # ```
 
 # %% tags=["hide-cell"]

@@ -12,8 +12,8 @@ from vflcran_lib.plots.style import BLACK, BLUE, GREEN, RED, scheme_style
 
 _BOUNDS: dict[str, dict[str, Any]] = {
     "corrected": {"label": "Corrected bound", "color": GREEN, "linestyle": "-."},
-    "statement": {"label": "Printed bound, c = 3", "color": BLACK, "linestyle": ":"},
-    "proof": {"label": "Printed bound, c = 1", "color": BLACK, "linestyle": "--"},
+    "statement": {"label": "Multiclass bound, c = 3", "color": BLACK, "linestyle": ":"},
+    "proof": {"label": "Multiclass bound, c = 1", "color": BLACK, "linestyle": "--"},
 }
 # Up to which ratio, and its look. Shapes and shades differ too, for greyscale.
 _VERDICTS = (
@@ -51,7 +51,7 @@ def pair(axis: Axes, places: ArrayLike, plain: ArrayLike, debiased: ArrayLike) -
 def failure_map(
     cells: pd.DataFrame, variances: pd.DataFrame, limits: np.ndarray, *, top: str, bottom: str
 ) -> None:
-    """Draw where the printed bound holds, under a strip with the schemes' operating points.
+    """Draw where the multiclass bound holds, under a strip with the schemes' operating points.
 
     `cells` also has the column source. `variances` has scheme, capacity_mbps and variance.
     The strip is shaded from the two `limits`, where the bounds start to fail, to the map's end.
@@ -99,7 +99,7 @@ def _operating_points(axis: Axes, variances: pd.DataFrame) -> None:
 
 
 def bounds_by_power(runs: pd.DataFrame) -> None:
-    """Draw the study `theorem1_system`: mean gaps and printed bounds, a panel per signal power."""
+    """Draw the study `theorem1_system`: mean gaps and bounds, a panel per signal power."""
     figure, axes = plt.subplots(1, 2, figsize=(7, 4.1), sharey=True)
     by_power = runs.groupby("signal_power", sort=False)
     for axis, (power, panel) in zip(axes, by_power, strict=True):
@@ -109,7 +109,7 @@ def bounds_by_power(runs: pd.DataFrame) -> None:
             gap, bound = (np.mean(list(rows[name]), axis=0) for name in ("gaps", "bounds"))
             style: dict[str, Any] = {"color": color, "marker": marker, "markersize": 4}
             axis.semilogy(rounds, gap, label=f"Gap, {mbps:g} Mbps", **style)
-            label = f"Printed bound, {mbps:g} Mbps"
+            label = f"Bound, {mbps:g} Mbps"
             axis.semilogy(rounds, bound, ":", label=label, fillstyle="none", **style)
             limit = {"color": color, "linewidth": 0.8, "label": f"Its limit, {mbps:g} Mbps"}
             axis.axhline(rows.limit.mean(), linestyle="--" if marker == "o" else "-.", **limit)

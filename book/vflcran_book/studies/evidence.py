@@ -93,7 +93,7 @@ def _against_bound(runs: theory.Trajectory, phi_scale: float = 1) -> pd.DataFram
 def theorem1(
     settings: Settings, trial: int, capacities_mbps: list[float], record_every: int
 ) -> Tables:
-    """Train with the step 1/β, and set the gap beside the printed bound, round by round.
+    """Train with the step 1/β, and set the gap beside the bound (25), round by round.
 
     `variance` is the last round's, which a measured signal power has scaled.
     """
@@ -122,7 +122,7 @@ def theorem1_amplified(
 ) -> Tables:
     """Do the same for g = `factor` × wᵀx, which trains as wᵀx does on amplified features.
 
-    The printed (27) has the energy of the features as they are, which is less by `factor` squared.
+    The paper's (27) has the energy of the features as they are, which is less by `factor` squared.
     Without uplink noise, G is unbiased as the theorem assumes.
     """
     data = dataset_for(settings)
@@ -162,7 +162,7 @@ STUDIES = by_name(
     ),
     measure_study(
         "theorem1_amplified",
-        "Gap and printed bound for the sub-model g = 3 wᵀx, with downlink noise only",
+        "Gap and bound for the sub-model g = 3 wᵀx, with downlink noise only",
         theorem1_amplified,
         # So large a λ makes the bound tight, which it must be to show a wrong factor.
         Settings(dataset="sample", train_size=200, regularization=1e4, rounds=10, trials=5),
