@@ -2,15 +2,21 @@
 PYTHON ?= python3
 WORKERS ?= 2
 CHAPTERS ?=
+PORT ?= 8000
 
 PY := .venv/bin/python
-ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1
+ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1
 PYTEST := $(ONE_THREAD) $(PY) -m pytest -n $(WORKERS)
 
-.PHONY: book pdf test check lint library-tests references bench paper install install-check clean
+.PHONY: book serve pdf test check lint library-tests references bench paper install install-check clean
 
 book: install
 	$(PY) -m vflcran_lib book --workers $(WORKERS)
+
+# Browsers start the editor of minimal.py only on a served page. Only this machine can connect.
+serve: install
+	@test -f _build/html/index.html || $(MAKE) book
+	$(PY) -m http.server --bind 127.0.0.1 --directory _build/html $(PORT)
 
 pdf: install
 	$(PY) -m vflcran_lib book --pdf --workers $(WORKERS)

@@ -365,6 +365,8 @@ def experiment(
     seed: int,
 ) -> Iterator[tuple[str, float, float, float, float]]:
     """Yield each run's scheme, capacity, test accuracy, σ²_UL and mean σ²_DL, error-free first."""
+    if min(servers, antennas, rounds) < 1:
+        raise ValueError("servers, antennas and rounds must each be at least 1")
     x, y, x_test, y_test = load_images(samples)
     if not 0 < devices <= x.shape[1]:
         raise ValueError(f"devices must be from 1 to {x.shape[1]}; lower POOLING to have more")

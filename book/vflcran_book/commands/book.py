@@ -54,6 +54,7 @@ def publish(
     from ..publishing.chapters import update
     from ..publishing.references import write_reference
     from ..publishing.site import build_book
+    from ..runner import runtime
 
     build = Path("_build").resolve()
     chapters = chapters or chapter_names()
@@ -63,6 +64,7 @@ def publish(
             write_reference(build / "notebooks" / f"{chapter}.ipynb", GOLDEN)
         print(f"The references are refreshed; read `git diff {GOLDEN}` before you commit them.")
     else:
+        runtime.fetch()
         print("Building the PDF and the pages" if pdf else "Building the pages", flush=True)
         first = build_book(build / "notebooks", build, pdf)
         print(f"The book is ready: {first.as_uri()}")

@@ -70,6 +70,7 @@ def setup(app: Sphinx) -> dict[str, bool]:
     app.add_config_value("repository", {}, "env")
     for part in _PARTS:
         app.setup_extension(f"{__name__}.{part}")
+    app.setup_extension("vflcran_book.runner.page")
     app.add_directive("clone-command", CloneCommand)
     app.add_css_file("book.css", priority=900)
     app.add_js_file("book.js")
