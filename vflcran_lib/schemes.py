@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from ._support import checks
-from ._support.fingerprints import fingerprint
+from ._support.fingerprints import Unhashable, fingerprint
 from .data import Dataset
 from .design.problem import DOWNLINK_OF, SCHEMES, UPLINK_SCHEMES
 from .design.request import Design
@@ -18,6 +18,7 @@ from .settings import Settings
 if TYPE_CHECKING:
     from .links import NoisyLinks
     from .protocol import ProtocolRun
+    from .protocol.sub_models import SubModelMaker
 
 ERROR_FREE = "error_free"
 
@@ -27,7 +28,10 @@ Learner = Callable[
 
 
 class SchemeKey(NamedTuple):
-    """What a scheme's results are known by. Each part is a text if they may be stored."""
+    """What a scheme's results are known by. Each part is a text if they may be stored.
+
+    `learner` also stands for a sub-model of the user's. It is None for the settings' own learner.
+    """
 
     uplink: Hashable
     downlink: Hashable
@@ -41,7 +45,7 @@ def _designs_of(name: str) -> tuple[str, str]:
 
 @dataclass(frozen=True)
 class Scheme:
-    """A named pair of designs, and optionally a learner of your own.
+    """A named pair of designs, and optionally a sub-model or a learner of your own.
 
     Parameters
     ----------
@@ -54,11 +58,16 @@ class Scheme:
         learner that the settings name. It returns a `ProtocolRun`, or a dict of numbers whose
         entries become columns. All learners of a trial get the same random generator `rng`. With a
         finite `label_epsilon`, the training labels of `data` are already randomised. A
-        `ProtocolRun` is tested over the air through `links` themselves, and not through a wrapper.
+        `ProtocolRun` is tested on its own test data, and over the air through `links` themselves,
+        not through a wrapper. If the learner leaves `links` unused, their columns stay empty.
     version : text, optional
         The results of a scheme with functions are stored only if it has one. They are then known
         by its name, its version, and the functions' source with their bound constants. Change the
         version when anything else that they use has changed, such as a function that they call.
+    sub_model : function, optional
+        Called as ``sub_model(features, scores)`` for each device, as in `run_protocol`. Its torch
+        module takes the place of the settings' `sub_model` and `hidden_units`; the other settings
+        still apply. What it reuses, such as a pretrained layer, is put back after each run.
 
     Examples
     --------
@@ -71,6 +80,7 @@ class Scheme:
     downlink: Design = "joint"
     learner: Learner | None = None
     version: str | None = None
+    sub_model: "SubModelMaker | None" = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name.strip():
@@ -85,6 +95,13 @@ class Scheme:
                 f"the learner of scheme {self.name!r} must be a function of "
                 f"(data, settings, links, rng), not {self.learner!r}"
             )
+        if self.sub_model is not None:
+            check_sub_model(self.sub_model)
+            if self.learner is not None:
+                raise InputError(
+                    f"scheme {self.name!r} has both a learner and a sub_model; give one, or let "
+                    "the learner pass sub_model to run_protocol"
+                )
         self._check_version()
         if self.name in (*UPLINK_SCHEMES, ERROR_FREE) and self.key != (
             *_designs_of(self.name),
@@ -109,26 +126,55 @@ class Scheme:
     @property
     def functions(self) -> list[Callable[..., Any]]:
         """Its parts that are a user's code."""
-        return [part for part in (self.uplink, self.downlink, self.learner) if callable(part)]
+        parts = (self.uplink, self.downlink, self.learner, self.sub_model)
+        return [part for part in parts if callable(part)]
 
     @property
     def storable(self) -> bool:
-        """Whether its results may be kept. Only a version can vouch for a function."""
-        return self.version is not None or not self.functions
+        """Whether its results may be kept. Only a version and a hash can vouch for a function."""
+        return all(isinstance(part, str | None) for part in self.key)
 
     @cached_property
     def key(self) -> SchemeKey:
-        """Equal for schemes that give the same results."""
-        return SchemeKey(*map(self._key_of, (self.uplink, self.downlink, self.learner)))
+        """Equal for schemes that give the same results. Each sweep works it out anew."""
+        designs = map(self._key_of, (self.uplink, self.downlink))
+        if self.sub_model is not None:
+            return SchemeKey(*designs, self._key_of(self.sub_model, "sub-model source"))
+        return SchemeKey(*designs, self._key_of(self.learner))
 
-    def _key_of(self, part: Design | Learner | None) -> Hashable:
+    def _key_of(self, part: Any, kind: str = "source") -> Hashable:
         if not callable(part):
             return part
         if isinstance(part, StoredFunction):
             return part.key
         if self.version is None:
             return id(part)
-        return f"{self.name}, version {self.version}, source {fingerprint(part)}"
+        try:
+            return f"{self.name}, version {self.version}, {kind} {fingerprint(part)}"
+        except Unhashable as error:
+            return Unhashed(id(part), str(error))
+
+
+class Unhashed(NamedTuple):
+    """The key of a function that has a version, but no hash for the `reason` given."""
+
+    identity: int
+    reason: str
+
+
+def renew_key(scheme: Scheme) -> None:
+    """Look at the scheme's functions again, since what is bound to them may have been edited."""
+    vars(scheme).pop("key", None)
+
+
+def check_sub_model(sub_model: object) -> None:
+    """Refuse anything but a function or a class that can build each device's module."""
+    built = hasattr(sub_model, "forward") and not isinstance(sub_model, type)
+    if built or not callable(sub_model):
+        raise InputError(
+            f"sub_model must be a function that builds a module for each device, not a "
+            f"{type(sub_model).__name__}; try lambda features, scores: nn.Linear(features, scores)"
+        )
 
 
 @dataclass(frozen=True)

@@ -85,7 +85,7 @@ def test_an_untouched_module_that_cannot_travel_is_imported_instead(tiny, tmp_pa
     monkeypatch.syspath_prepend(tmp_path)
     module = importlib.import_module("old_design")
     monkeypatch.setattr(
-        "vflcran_lib.experiments.shipping._own_modules", lambda: {"old_design": module}
+        "vflcran_lib.experiments.shipping.users_modules", lambda: {"old_design": module}
     )
     with pytest.raises(InputError, match="cannot be sent"):
         packed(module.mine, tiny)

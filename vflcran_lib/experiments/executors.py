@@ -3,6 +3,7 @@
 import itertools
 import os
 import queue
+import re
 import signal
 import threading
 import time
@@ -15,6 +16,7 @@ from typing import Any
 
 import psutil
 
+from .._support.files.channels import ChannelFile
 from .._support.machine import cores
 from .._support.process import ignoring_warning
 from ..data import dataset_for
@@ -64,8 +66,19 @@ def _ctrl_c_deferred() -> Iterator[None]:
         signal.raise_signal(signal.SIGINT)
 
 
-def _compute_locally(parcel: Parcel, settings: Settings) -> Outcome:
-    return parcel.compute(dataset_for(settings))
+def _compute_locally(parcel: Parcel, settings: Settings, files: set[ChannelFile]) -> Outcome:
+    return parcel.compute(dataset_for(settings), *(file.read() for file in files))
+
+
+def _why_broken(error: BrokenExecutor) -> str:
+    """Say why the workers stopped. Only a kill from outside suggests a lack of memory."""
+    codes = re.search(r"exit codes of the workers are \{(.*?)\}", str(error))
+    if "un-serialize" in str(error):
+        cause = str(error.__cause__).strip('"\n').splitlines()[-1]
+        return f"a task or its result could not be unpickled ({cause}); use workers=1"
+    if codes and "SIGKILL" not in codes[1]:
+        return f"a worker process ended with {codes[1]}; run with workers=1 to see the cause"
+    return "a worker process died, perhaps for lack of memory; run again with fewer workers"
 
 
 def in_processes(tasks: Sequence[Task], workers: int) -> Finished:
@@ -78,6 +91,7 @@ def in_processes(tasks: Sequence[Task], workers: int) -> Finished:
     threads_each = max(cores() // workers, 1)
     libraries = ("OMP", "OPENBLAS", "MKL", "BLIS", "NUMBA")
     variables = {f"{name}_NUM_THREADS": str(threads_each) for name in libraries}
+    variables["VECLIB_MAXIMUM_THREADS"] = str(threads_each)  # Apple's Accelerate
     pool = ProcessPoolExecutor(
         workers, initializer=_start_worker, initargs=(os.getpid(),), env=variables
     )
@@ -87,18 +101,17 @@ def in_processes(tasks: Sequence[Task], workers: int) -> Finished:
         while True:
             idle_workers = workers - len(running)
             for task, parcel in itertools.islice(waiting, idle_workers):
+                inputs = (task.cases[0].settings, task.channel_files())
                 with _ctrl_c_deferred():
-                    future = pool.submit(_compute_locally, parcel, task.cases[0].settings)
+                    future = pool.submit(_compute_locally, parcel, *inputs)
                     running[future] = task
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 task = running.pop(future)
                 yield task, future.result()
-    except BrokenExecutor:
-        raise VflError(
-            "a worker process died, perhaps for lack of memory; run again with fewer workers"
-        ) from None
+    except BrokenExecutor as error:
+        raise VflError(_why_broken(error)) from None
     finally:
         pool.shutdown(kill_workers=bool(running))
 

@@ -30,6 +30,11 @@ CURVES = {
     "rmse_curve": "test_rmse",  # only in tables with the squared loss
 }
 DIVERGED = "diverged"
+#: Marks a loss that need not be the error-free run's function of the weights. Stored only if true.
+OWN_MODEL = "own_model"
+FLAGS = [DIVERGED, OWN_MODEL]
+#: Under this name, `DataFrame.attrs` tells the error-free run's learner from the user's.
+ERROR_FREE_LEARNER = "error_free_learner"
 
 #: What a user's learner may not return.
-RESERVED = {"scheme", "trial", *VARIANCES, *MISALIGNMENTS, "gap", *OPTIMUM, *CURVES, DIVERGED}
+RESERVED = {"scheme", "trial", *VARIANCES, *MISALIGNMENTS, "gap", *OPTIMUM, *CURVES, *FLAGS}

@@ -8,15 +8,12 @@ import io
 import os
 import pickle
 import random
-import site
 import sys
-import sysconfig
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 from importlib import invalidate_caches
-from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
 
@@ -25,34 +22,15 @@ import numpy as np
 import psutil
 
 from .._support.files.channels import Channels
-from .._support.paths import PACKAGES
+from .._support.in_memory import InMemory, reunited
+from .._support.users_modules import users_modules
 from ..data import Dataset
 from ..data.dataset import read_only
 from ..design.request import scheme_name
-from ..errors import InputError
+from ..errors import InputError, VflError
 from .tasks import Outcome, Task, compute
 
 _GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
-
-
-def _is_own_file(file: str, installed: tuple[str, ...]) -> bool:
-    if not file.endswith(".py") or file.startswith(installed):
-        return False
-    return {"site-packages", "dist-packages"}.isdisjoint(Path(file).parts)
-
-
-def _own_modules() -> dict[str, ModuleType]:
-    """Return the loaded modules that are neither Python's, nor installed, nor this project's."""
-    homes = [*map(sysconfig.get_path, ("stdlib", "purelib", "platlib")), *site.getsitepackages()]
-    installed = tuple(os.path.join(home, "") for home in (*homes, site.getusersitepackages()))
-    return {
-        name: module
-        for name, module in list(sys.modules.items())
-        if isinstance(module, ModuleType)
-        and vars(module).get("__name__") == name
-        and name.partition(".")[0] not in ("__main__", "__mp_main__", *PACKAGES)
-        and _is_own_file(str(vars(module).get("__file__")), installed)
-    }
 
 
 class _Pickler(cloudpickle.Pickler):
@@ -65,6 +43,8 @@ class _Pickler(cloudpickle.Pickler):
         super().__init__(self.file)
 
     def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, InMemory):  # the data and the channels travel apart from the task
+            return reunited, (str(item),)
         self.random |= isinstance(item, _GENERATORS)
         if isinstance(item, CodeType):
             steps = dis.get_instructions(item)
@@ -131,7 +111,7 @@ class Parcel:
 
     @contextmanager
     def _opened(self) -> Iterator[Task]:
-        before, home = _own_modules(), os.getcwd()
+        before, home = users_modules(), os.getcwd()
         invalidate_caches()
         with suppress(OSError):  # a cluster's worker need not have the folder
             os.chdir(self.folder)
@@ -147,23 +127,37 @@ class Parcel:
             yield task
         finally:  # a cluster's worker outlives the sweep, and must keep no version of this code
             os.chdir(home)
-            for name in _own_modules().keys() - before.keys():
+            for name in users_modules().keys() - before.keys():
                 del sys.modules[name]
             sys.modules.update(before)
 
     def compute(self, data: Dataset, *channels: Channels) -> Outcome:
-        """Compute the task in a worker, which reads the files of any `channels` not given."""
+        """Compute the task in a worker, with the `channels` that its cases use."""
         held = {content.digest: content for content in channels}
         with self._opened() if self.schemes else nullcontext(pickle.loads(self.content)[0]) as task:
-            for file in task.channel_files():
-                if file.digest not in held:
-                    held[file.digest] = file.read()
-            return compute(task, read_only(data), held)
+            try:
+                return compute(task, read_only(data), held)
+            except Exception as error:
+                if self.schemes and not _can_return(error):
+                    raise VflError(_in_words(error)) from error
+                raise
+
+
+def _can_return(error: Exception) -> bool:
+    """Tell whether `error` would reach the sweep with its message, and not break the workers."""
+    with suppress(Exception):
+        return str(pickle.loads(cloudpickle.dumps(error))) == str(error)
+    return False
+
+
+def _in_words(error: Exception) -> str:
+    notes = "".join(f" ({note})" for note in getattr(error, "__notes__", ()))
+    return f"{type(error).__name__}: {error}{notes}"
 
 
 def parcels(tasks: Iterable[Task]) -> Iterator[Parcel]:
     """Pack each task, or raise an error that names the scheme that cannot travel."""
-    own = _own_modules()
+    own = users_modules()
     by_value: dict[int, bool] = {}
     for task in tasks:
         functions = {id(f): f for case in task.trainings for f in case.scheme.functions}

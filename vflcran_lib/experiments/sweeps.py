@@ -1,8 +1,10 @@
 """Compute whatever a store lacks of some grids, whole trials first."""
 
+import dataclasses
 import math
 import multiprocessing
 import os
+import warnings
 from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
@@ -14,9 +16,9 @@ from tqdm import tqdm
 from .._support import checks
 from ..data import dataset_for, warn_of_imbalance
 from ..design import SCHEMES
-from ..errors import InputError
+from ..errors import InputError, RunWarning
 from ..inputs import Values, check_size
-from ..schemes import SchemeLike
+from ..schemes import Scheme, SchemeLike, Unhashed, renew_key
 from ..settings import Settings
 from . import executors
 from .cases import Case, Key, Training
@@ -47,6 +49,11 @@ class Plan:
         self._cases: dict[Key, Case] = {}
         self._trials: dict[Key, int] = {}
         self._first_grid: dict[Key, Grid] = {}
+        self._schemes = [scheme for grid in grids for scheme in grid.schemes]
+        for scheme in self._schemes:
+            renew_key(scheme)
+            if store.folder:
+                _warn_if_unhashed(scheme)
         for grid in grids:
             self._add(grid)
         self.runs = sum(self._trials.values())
@@ -183,6 +190,8 @@ class Plan:
                     bar.n = math.floor(bar.n)  # so that no rounding error passes the total
                     bar.update(done - bar.n)
         self.tasks = []
+        for scheme in self._schemes:
+            _warn_if_changed(scheme)
 
     def complete(self, grid: Grid, progress: bool = False) -> pd.DataFrame:
         """Note `grid` in the store, compute what is missing, and return the grid's table."""
@@ -191,6 +200,27 @@ class Plan:
         table = read_table(grid, self.store, self.digests)
         warn_of_runs(table)
         return table
+
+
+def _warn_if_unhashed(scheme: Scheme) -> None:
+    for part in scheme.key:
+        if isinstance(part, Unhashed):
+            warnings.warn(
+                f"the results of scheme {scheme.name!r} are not stored, because {part.reason}; "
+                "create that object inside the function",
+                RunWarning,
+                stacklevel=4,
+            )
+
+
+def _warn_if_changed(scheme: Scheme) -> None:
+    if scheme.functions and dataclasses.replace(scheme).key != scheme.key:
+        warnings.warn(
+            f"scheme {scheme.name!r} has changed what is bound to its function, so its runs "
+            "may depend on each other, and a store will not find them again; change a copy instead",
+            RunWarning,
+            stacklevel=5,
+        )
 
 
 def _check_executor(workers: int, scheduler: str | None) -> None:

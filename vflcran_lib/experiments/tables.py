@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._support.in_memory import InMemory
 from .._support.wording import count
 from ..errors import InputError, RunWarning
 from ..inputs import Values
@@ -17,7 +18,17 @@ from ..settings import Settings
 from .cases import Case
 from .entries import plain
 from .grids import Grid
-from .result_names import CURVES, DIVERGED, METRICS, MISALIGNMENTS, OPTIMUM, Result
+from .result_names import (
+    CURVES,
+    DIVERGED,
+    ERROR_FREE_LEARNER,
+    FLAGS,
+    METRICS,
+    MISALIGNMENTS,
+    OPTIMUM,
+    OWN_MODEL,
+    Result,
+)
 from .store import Store
 
 ByTrial = dict[int, Result]
@@ -67,8 +78,11 @@ def read_table(
     table = pd.DataFrame(rows, columns=list(dict.fromkeys([*columns, *further])))
     if grid.curves and "test_rmse" not in table:
         table = table.drop(columns="rmse_curve")
-    if DIVERGED in table:
-        table[DIVERGED] = table[DIVERGED].notna()
+    for flag in table.columns.intersection(FLAGS):
+        table[flag] = table[flag].notna()
+    if any(scheme.key.learner is not None for scheme in grid.schemes):
+        named = "named" if "sub_model" in grid.varied else grid.settings.sub_model
+        table.attrs[ERROR_FREE_LEARNER] = f"{named} sub-models"
     return table
 
 
@@ -87,6 +101,9 @@ def _place(grid: Grid, settings: Settings) -> dict[str, Any]:
     for name, stand_in in _STAND_INS_FOR_NONE.items():
         if name in place and place[name] is None:
             place[name] = stand_in
+    for name, value in place.items():
+        if isinstance(value, InMemory):  # so that no table keeps the data alive
+            place[name] = str(value)
     return place
 
 
@@ -101,7 +118,8 @@ def refuse_clash(result: Result, varied: Collection[str], scheme: str, trial: in
 
 def _curves(result: Result, first_error_free: Result) -> dict[str, Any]:
     """Return a row's curves as arrays, and its gaps. They are NaN where the optimum is unknown."""
-    optimum = {name: first_error_free.get(name, np.nan) for name in OPTIMUM}
+    known = {} if OWN_MODEL in result else first_error_free
+    optimum = {name: known.get(name, np.nan) for name in OPTIMUM}
     losses = np.array(result.get("loss_curve", []), float)
     return optimum | {
         "gap": result.get("train_loss", np.nan) - optimum["optimum_loss"],
@@ -114,14 +132,29 @@ def _curves(result: Result, first_error_free: Result) -> dict[str, Any]:
 
 
 def warn_of_runs(table: pd.DataFrame) -> None:
-    """Warn once if runs have diverged, and once if any has sent more than unit power."""
+    """Say once for each cause why cells are empty, and if a run has sent more than unit power."""
+
+    def warn(rows: pd.Series, message: str) -> None:
+        if rows.any():
+            runs, schemes = count(rows.sum(), "run"), ", ".join(table["scheme"][rows].unique())
+            warnings.warn(message.format(runs=runs, schemes=schemes), RunWarning, stacklevel=4)
+
     if DIVERGED in table:
-        schemes = ", ".join(table.loc[table[DIVERGED], "scheme"].unique())
-        warnings.warn(
-            f"{count(table[DIVERGED].sum(), 'run')} diverged, so the table has no results for "
-            f"them ({schemes}); lower learning_rate or the links' noise",
-            RunWarning,
-            stacklevel=3,
+        warn(
+            table[DIVERGED],
+            "{runs} diverged, so the table has no results for them ({schemes}); "
+            "lower learning_rate or the links' noise",
+        )
+    warn(
+        table[["uplink_variance", "downlink_variance"]].isna().any(axis="columns"),
+        "{runs} did not train through the links that they were given ({schemes}), so those "
+        "links' columns are empty; use the learner's argument links, or a wrapper of it",
+    )
+    if OWN_MODEL in table and "gap" in table and table["gap"].notna().any():
+        warn(
+            table[OWN_MODEL],
+            "the gap is empty for {runs} ({schemes}), because the known optimum is that of the "
+            "settings' own model, data and regularization",
         )
     over_a_radio = table["uplink_variance_mean"] > 0
     warn_of_peak_power(table.loc[over_a_radio, "peak_power"].max())

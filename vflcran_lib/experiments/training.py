@@ -1,33 +1,35 @@
 """From designed links to results: by `train` for the paper's learner, or else through links."""
 
-import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
-from numbers import Real
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._support.process import fork_safe_torch
+from .._support.sharing import no_sharing, unshared
 from .._support.streams import running, stream
 from ..data import Dataset, randomize_labels
 from ..data.label_privacy import check_label_epsilon
-from ..errors import DivergenceError, InputError, say_where
+from ..errors import DivergenceError, say_where
 from ..inputs import check_round_size
 from ..learning import trainer
 from ..learning.fast.divergence import report_divergence
 from ..learning.fast.stack import Stack
 from ..learning.losses import LOSSES
-from ..learning.restrictions import check_learner, device_columns, refuse_options_of_train
+from ..learning.restrictions import (
+    check_batch_size,
+    check_learner,
+    device_columns,
+    refuse_options_of_train,
+)
 from ..links import NoisyLinks, Variances
 from ..links.variances import pilot_lengths
 from ..radio.network import fading_blocks
 from ..settings import Settings
 from .cases import Training
-from .result_names import COUNTED, DIVERGED, RESERVED, Result
-
-if TYPE_CHECKING:
-    from ..protocol import ProtocolRun
+from .result_names import DIVERGED, Result
+from .scoring import counted_by, result_of_answer
 
 CURVE_POINTS = 40
 
@@ -37,13 +39,17 @@ OnRound = Callable[[], object]
 def check_training(case: Training, data: Dataset) -> None:
     """Refuse settings that the case's learner cannot honour."""
     check_label_epsilon(data, case.settings)
-    if case.scheme.learner is None:
-        check_learner(case.settings, data)
-        if not case.uses_fast_trainer:
-            scores = LOSSES[case.settings.loss].scores_per_sample(data)
-            check_round_size(case.settings, scores, data)
-    else:
+    if case.scheme.learner is not None:
         refuse_options_of_train(case.settings, f"the learner of scheme {case.scheme.name!r}")
+        return
+    if case.scheme.sub_model is None:
+        check_learner(case.settings, data)
+    else:
+        refuse_options_of_train(case.settings, f"the sub_model of scheme {case.scheme.name!r}")
+        check_batch_size(case.settings, data)
+    if not case.uses_fast_trainer:
+        scores = LOSSES[case.settings.loss].scores_per_sample(data)
+        check_round_size(case.settings, scores, data)
 
 
 def learn(
@@ -60,7 +66,7 @@ def learn(
         (case,) = cases
         results = [_train_through_links(case, variances[0], data, trial, on_round)]
     for case, case_variances, result in zip(cases, variances, results, strict=True):
-        result |= case_variances.summary()
+        result |= case_variances.summary() | result  # which may have left a link's cells empty
         # The optimum is the same in every trial, so one result holds it.
         if case.curves and case.error_free and case.settings.has_optimum and trial == 0:
             result |= _optimum(data, case.settings)
@@ -144,89 +150,43 @@ def _result_of_stacked_run(
 def _train_through_links(
     case: Training, variances: Variances, data: Dataset, trial: int, on_round: OnRound
 ) -> Result:
-    from ..protocol import run_protocol  # which loads torch
+    from ..protocol.isolation import apart_from_other_runs  # which loads torch
 
-    settings = case.settings
     links = _links(case, variances, trial, on_round=on_round)
     try:
-        if case.scheme.learner is None:
-            record_every = _record_every(case) or settings.rounds
-            answer: object = run_protocol(data, settings, links=links, record_every=record_every)
-        else:
-            with running(trial), fork_safe_torch():
-                rng = stream(settings.seed, trial, "learner")
-                private = randomize_labels(data, settings, trial)
-                answer = case.scheme.learner(private, settings, links, rng)
-        result = _result_of_answer(answer, case, links, data)
+        if case.scheme.key.learner is None:
+            return _train_and_score(case, links, data)
+        undo = case.scheme.learner is None  # a learner may want to keep what it has trained
+        apart = apart_from_other_runs(case.settings.seed, trial, undo=undo)
+        with fork_safe_torch(), running(trial), no_sharing(), apart:
+            return _train_and_score(case, links, data)
     except Exception as error:
-        if isinstance(error, DivergenceError) and not links.noiseless:
-            return {DIVERGED: True}
         say_where(error, f"scheme {case.scheme.name!r}, trial {trial}")
         raise
-    return result | {name: getattr(links, name) for name in COUNTED}
 
 
-def _result_of_answer(answer: object, case: Training, links: NoisyLinks, data: Dataset) -> Result:
-    from ..protocol import ProtocolRun
-
-    if isinstance(answer, ProtocolRun):
-        return _result_of_protocol_run(answer, case, links, data)
-    if not isinstance(answer, Mapping) or not answer:
-        got = "an empty dict" if isinstance(answer, Mapping) else f"a {type(answer).__name__}"
-        raise InputError(f"a learner must return a ProtocolRun or a dict of numbers, not {got}")
-    result = {name: _checked_entry(name, value) for name, value in answer.items()}
-    for name in COUNTED:
-        if result.get(name, getattr(links, name)) != getattr(links, name):
-            raise InputError(
-                f"a learner returned {name} = {result[name]:g}, but the links counted "
-                f"{getattr(links, name):g}; leave it out, or give it another name"
-            )
-    return result
+def _train_and_score(case: Training, links: NoisyLinks, data: Dataset) -> Result:
+    try:
+        return result_of_answer(_answer(case, links, data), case, links, data)
+    except DivergenceError as error:
+        if links.noiseless or isinstance(error, InputError):
+            raise
+        return {DIVERGED: True} | counted_by(links)
 
 
-def _checked_entry(name: object, value: Any) -> float:
-    if not isinstance(name, str) or not name.strip():
-        raise InputError(f"the keys of a learner's dict must be non-empty texts, not {name!r}")
-    if name in RESERVED:
-        raise InputError(f"a learner returned {name!r}, which the table fills in itself; rename it")
-    if getattr(value, "shape", None) == ():  # one of NumPy's or torch's scalars
-        value = value.item()
-    if not isinstance(value, Real):
-        raise InputError(
-            f"a learner returned a {type(value).__name__} as {name!r}; "
-            "each entry must be one real number"
+def _answer(case: Training, links: NoisyLinks, data: Dataset) -> object:
+    from ..protocol import run_protocol
+
+    settings, scheme = case.settings, case.scheme
+    if scheme.learner is not None:
+        rng = stream(settings.seed, links.trial, "learner")
+        private = randomize_labels(unshared(data), settings, links.trial)
+        return scheme.learner(private, settings, links, rng)
+    if scheme.sub_model is not None:
+        settings = settings.replace(
+            sub_model=Settings.sub_model, hidden_units=Settings.hidden_units
         )
-    return value if type(value) is int else float(value)
-
-
-def _result_of_protocol_run(
-    run: "ProtocolRun", case: Training, links: NoisyLinks, data: Dataset
-) -> Result:
-    if len(run.sub_models) != case.settings.devices or not np.size(run.loss_curve):
-        raise InputError(
-            f"a learner's ProtocolRun must have a loss_curve and {case.settings.devices} "
-            "sub-models, one for each device; return a dict of numbers otherwise"
-        )
-    if not run.columns:  # a user has put it together
-        columns = tuple(device_columns(data, len(run.sub_models)))
-        run = dataclasses.replace(run, columns=columns, loss=case.settings.loss)
-    loss = LOSSES[run.loss]
-    clean = run.test_accuracy
-    if loss.metric != "test_accuracy":
-        clean = loss.test(run.scores(data.test_features), data.test_labels)
-    over_air = clean
-    if not links.noiseless:
-        over_air = loss.test(run.scores(data.test_features, links), data.test_labels)
-    result: Result = {
-        "train_loss": run.train_loss,
-        loss.metric: clean,
-        f"{loss.metric}_over_air": over_air,
-    }
-    if case.curves:
-        rounds = run.recorded_rounds if len(run.recorded_rounds) else range(len(run.loss_curve))
-        result["recorded_rounds"] = [int(t) for t in rounds]
-        result["loss_curve"] = np.asarray(run.loss_curve).tolist()
-        result["accuracy_curve"] = np.asarray(run.accuracy_curve).tolist()
-        if loss.metric == "test_rmse" and len(run.rmse_curve):
-            result["rmse_curve"] = np.asarray(run.rmse_curve).tolist()
-    return result
+    record_every = _record_every(case) or settings.rounds
+    return run_protocol(
+        data, settings, links=links, sub_model=scheme.sub_model, record_every=record_every
+    )

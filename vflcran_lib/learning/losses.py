@@ -38,7 +38,9 @@ class Loss(ABC):
         """Return each sample's class index, or its estimated measurement."""
 
     def test(self, scores: np.ndarray, labels: np.ndarray) -> float:
-        """Return the `metric` of the predictions."""
+        """Return the `metric` of the predictions. It is NaN if any score is."""
+        if np.isnan(scores).any():
+            return math.nan
         return float(np.mean(self.predict(scores) == labels))
 
 

@@ -100,7 +100,8 @@ def accuracy(weights: np.ndarray, features: np.ndarray, labels: np.ndarray) -> n
         np.sum(_scores(weights, x).argmax(axis=-2) == labels[rows], axis=-1)
         for rows, x in _chunks(features)
     )
-    return np.asarray(correct) / len(features)
+    unknown = np.isnan(weights).any(axis=(-2, -1)) | np.isnan(features.min())  # NaN is no class
+    return np.where(unknown, np.nan, correct) / len(features)
 
 
 def loss_and_gradient(

@@ -24,6 +24,10 @@ from ..errors import DivergenceError, InputError, RunWarning
 from ..settings import Settings
 
 
+class _NaNFromTheStart(InputError, DivergenceError):
+    """A fault of the sender. Programs catch any message that is not finite as a divergence."""
+
+
 class Links(Protocol):
     """All that a learner needs of the radio. Any object with these two methods will do.
 
@@ -140,6 +144,7 @@ class NoisyLinks:
         self._latest_round = -1
         self._channel_uses = 0
         self._peak_power = 0.0
+        self._used: set[str] = set()
         self._blocks_with_pilots: set[tuple[str, int]] = set()
         self._calls: Counter[tuple[str, int]] = Counter()
 
@@ -161,7 +166,7 @@ class NoisyLinks:
         t = self._checked_round(t)
         messages = _real_array("messages", messages)
         self._check_senders(len(messages) if messages.ndim else 0)
-        power = _finite_power(messages, t)
+        power = self._finite_power(messages, t)
         self._note_power(power)
         self._count("uplink", t, messages[0].size)
         if t > self._latest_round:
@@ -180,7 +185,7 @@ class NoisyLinks:
         """Return each device's noisy copy of `message`, (...), in round `t`: (devices, ...)."""
         t = self._checked_round(t)
         message = _real_array("message", message)
-        power = _finite_power(message[None], t)
+        power = self._finite_power(message[None], t)
         self._count("downlink", t, message.size)
 
         by_device = (-1,) + (1,) * message.ndim
@@ -204,6 +209,11 @@ class NoisyLinks:
         senders = 0
         for device_message in messages:
             message = _real_array("messages", device_message)
+            if not np.isfinite(message).all():
+                raise DivergenceError(
+                    f"the scores of device {senders} are not finite, so nothing can be predicted; "
+                    "training has diverged, or the features have gaps"
+                )
             if senders < self._settings.devices:
                 gains = _spread_over(message, self.variances.uplink_gain[:, senders], start)
                 total = total + gains * message
@@ -212,6 +222,20 @@ class NoisyLinks:
         self._check_senders(senders)
         deviations = self._deviation(_spread_over(total, self.variances.uplink, start), power)
         return total + deviations * self._normals("prediction", 0, total.shape)
+
+    def _finite_power(self, messages: np.ndarray, t: int) -> float:
+        power = strongest_power(messages)
+        if np.isnan(power) and t == 0 and "downlink" not in self._used:
+            raise _NaNFromTheStart(
+                "a message of round 0 is not finite before any step; mend the code that makes it, "
+                "which must also bear scores that are all zero"
+            )
+        if not np.isfinite(power):
+            raise DivergenceError(
+                f"a message of round {t} is not finite, so training has diverged; "
+                "lower learning_rate"
+            )
+        return power
 
     def _deviation(self, variance: np.ndarray, power: float) -> np.ndarray:
         """Return ρσ. The receiver undoes the senders' scaling, and so scales the noise too."""
@@ -228,6 +252,7 @@ class NoisyLinks:
         return generator.standard_normal(shape, dtype=np.float32)
 
     def _count(self, link: str, t: int, numbers: int) -> None:
+        self._used.add(link)
         self._channel_uses += numbers
         block = t // self._settings.coherence_rounds
         if (link, block) not in self._blocks_with_pilots:
@@ -274,13 +299,9 @@ def _real_array(name: str, values: ArrayLike) -> np.ndarray:
     return array.astype(float, copy=False)
 
 
-def _finite_power(messages: np.ndarray, t: int) -> float:
-    power = strongest_power(messages)
-    if not np.isfinite(power):
-        raise DivergenceError(
-            f"a message of round {t} is not finite, so training has diverged; lower learning_rate"
-        )
-    return power
+def unused_links(links: NoisyLinks) -> set[str]:
+    """Return which of "uplink" and "downlink" have carried no message of a round."""
+    return {"uplink", "downlink"} - links._used
 
 
 def _spread_over(samples: np.ndarray, by_round: np.ndarray, start: int) -> np.ndarray:

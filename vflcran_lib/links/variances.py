@@ -12,7 +12,7 @@ from .. import design, radio
 from .._support import checks
 from .._support.machine import cores
 from .._support.process import single_threaded_blas
-from .._support.streams import stream
+from .._support.streams import chosen_trial, stream
 from ..data import Dataset
 from ..design.problem import SCHEMES
 from ..design.request import Design
@@ -26,6 +26,7 @@ from ..settings import MAX_SEED, Settings, Step
 from .noisy import NoisyLinks, Variances
 
 LINKS = ("uplink", "downlink")
+_FIRST_TRIAL = checks.Default(0)  # unless a sweep is running another
 
 
 class LinkDesign(NamedTuple):
@@ -291,7 +292,7 @@ def pilot_lengths(settings: Settings, scheme: Scheme) -> dict[str, int]:
 def _checked_inputs(
     settings: Settings, trial: int, data: Dataset | None = None
 ) -> tuple[Inputs, int]:
-    trial = checks.whole("trial", trial, 0, MAX_SEED)
+    trial = chosen_trial(None if isinstance(trial, checks.Default) else trial)
     inputs = resolve(settings, data)
     if inputs.channels:
         inputs.channels.warn_of_reuse(trial + 1)
@@ -300,7 +301,7 @@ def _checked_inputs(
 
 def noise_variances(
     settings: Settings,
-    trial: int = 0,
+    trial: int = _FIRST_TRIAL,
     schemes: SchemeLike | Iterable[SchemeLike] = SCHEMES,
 ) -> dict[str, Variances]:
     """Place one trial's network, design every round under each scheme, and return what is left.
@@ -326,7 +327,11 @@ def noise_variances(
 
 
 def make_links(
-    settings: Settings, scheme: SchemeLike = "joint", trial: int = 0, *, data: Dataset | None = None
+    settings: Settings,
+    scheme: SchemeLike = "joint",
+    trial: int = _FIRST_TRIAL,
+    *,
+    data: Dataset | None = None,
 ) -> NoisyLinks:
     """Design both links for every round of one trial, and return them for any learner to use.
 
@@ -336,6 +341,8 @@ def make_links(
     Parameters
     ----------
     scheme : the name of one of the library's schemes, "error_free", or a `Scheme`
+    trial : int
+        Within a learner of a sweep, the default is that sweep's trial.
     data : Dataset, optional
         In place of the data that `settings` name. The downlink's design weighs the devices by
         their features, and data in parties sets their number.

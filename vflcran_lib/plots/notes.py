@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from .._support.wording import count
-from ..experiments.result_names import DIVERGED
+from ..experiments.result_names import DIVERGED, OWN_MODEL
 from .panels import LINEAR_WITHIN, Curve
 from .series import has_intervals
 
@@ -28,6 +28,10 @@ def reading_notes(
     if DIVERGED in table and table[DIVERGED].any():
         runs = count(int(table[DIVERGED].sum()), "run")
         notes.append(f"{runs} diverged; the medians of loss and accuracy leave such runs out.")
+    if OWN_MODEL in table and {"excess_loss", "gap"} & set(metrics):
+        own = ", ".join(table.loc[table[OWN_MODEL].eq(True), "scheme"].unique())
+        if own:
+            notes.append(f"The loss of {own} is another model's, so it has no gap or excess here.")
     if {"uplink_variance", "downlink_variance"} & set(metrics):
         notes.append("For noise variances, bands span 10% to 90% of the rounds.")
     if any(ax.get_yscale() == "symlog" for ax in figure.axes):

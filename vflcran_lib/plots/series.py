@@ -10,6 +10,7 @@ import pandas as pd
 from .._support.wording import count
 from ..experiments.descriptions import setting_label
 from ..experiments.grids import Grid
+from ..experiments.result_names import ERROR_FREE_LEARNER, OWN_MODEL
 from ..experiments.statistics import RISK, median_bounds
 from ..schemes import ERROR_FREE
 from .style import BLUE, GREEN, GREY, ORANGE, PINK, RED, SKY, scheme_label, scheme_styles
@@ -74,7 +75,8 @@ def with_excess(table: pd.DataFrame) -> pd.DataFrame:
     """Return a sweep's table with the column `excess_loss`, which the figures draw.
 
     It is the percentage by which a run's training loss lies above that of the error-free run at
-    the same point and in the same trial. It is negative where the run ends below that one.
+    the same point and in the same trial. It is negative where the run ends below that one, and
+    NaN where the column `own_model` says that the two losses are of different models.
     """
     if "train_loss" not in table:
         return table
@@ -82,6 +84,8 @@ def with_excess(table: pd.DataFrame) -> pd.DataFrame:
     error_free = loss.where(table["scheme"] == ERROR_FREE)
     runs = [table[name] for name in _run_columns(table)]
     reference = error_free.groupby(runs, dropna=False).transform("max")  # the only number there
+    if OWN_MODEL in table:
+        reference = reference.mask(table[OWN_MODEL].eq(True))
     return table.assign(excess_loss=100 * (loss / reference - 1))
 
 
@@ -94,6 +98,7 @@ def drawable_metrics(table: pd.DataFrame) -> list[str]:
 
 def split_series(table: pd.DataFrame, grid: Grid, axis: str | None) -> list[Series]:
     """Return a line for each scheme and each value of the swept settings other than `axis`."""
+    learner = table.attrs.get(ERROR_FREE_LEARNER)
     table = with_excess(table)
     # With a fixed total of antennas, these two follow from the number of servers.
     implied = ("antennas", "placement") if grid.total_antennas else ()
@@ -113,7 +118,10 @@ def split_series(table: pd.DataFrame, grid: Grid, axis: str | None) -> list[Seri
                 style["marker"] = _MARKERS[index % len(_MARKERS)]
             elif split:
                 style["linestyle"] = _DASHES[index % len(_DASHES)]
-            label = scheme_label(scheme) + suffix
+            label = scheme_label(scheme)
+            if learner and not noisy:
+                label += f" ({learner})"
+            label += suffix
             trials = rows["trial"].nunique()
             if trials < table["trial"].nunique():
                 label += f", {count(trials, 'trial')}"

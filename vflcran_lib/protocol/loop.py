@@ -2,9 +2,11 @@
 
 import math
 import warnings
-from contextlib import nullcontext
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
 
 import numpy as np
+from torch import nn
 
 from .._support import checks
 from .._support.process import explain_memory_errors, fork_safe_torch
@@ -17,12 +19,13 @@ from ..learning.losses import LOSSES
 from ..learning.restrictions import check_batch_size, check_learner, refuse_options_of_train
 from ..links import Links, NoisyLinks, warn_of_peak_power
 from ..settings import MAX_ROUNDS, MAX_SEED, Settings, Step
-from .devices import Devices
-from .outcome import ProtocolRun
+from .devices import Devices, diverged
+from .isolation import seeded_torch
+from .outcome import Origin, ProtocolRun
 from .rounds import batches
 from .server import Intercept, Server
 from .signal_level import LinkByRound, SignalLinks
-from .sub_models import SubModelMaker, seeded_torch
+from .sub_models import SubModelMaker
 
 BLOW_UP = 1000  # times the first loss
 _FIRST_TRIAL = checks.Default(0)
@@ -45,7 +48,8 @@ def run_protocol(
     and broadcasts the loss's gradient G with respect to it. Each device then steps with its copy.
 
     With a finite `label_epsilon`, the training labels are randomised first, unless they are so
-    already. No message then depends on a true label, though the reported losses do.
+    already. The coins come from the seed, which only simulates a secret; for a real one, pass
+    ``randomize_labels(data, settings, secret=True)``. The reported losses use the true labels.
 
     Parameters
     ----------
@@ -54,7 +58,8 @@ def run_protocol(
         noise.
     sub_model : function, optional
         Called as ``sub_model(features, classes)`` for each device, with torch seeded. It returns
-        any torch module, which takes the place of the named sub-model.
+        any torch module, which takes the place of the named sub-model and is trained in place.
+        Frozen weights stay as they are and escape λ, and a part that is in eval() stays so.
     uplink, downlink : Link, or a function from the round's index to its `Link`
         In place of `links`: send every message at signal level, antenna by antenna.
     trial : int
@@ -98,26 +103,30 @@ def run_protocol(
     signal_links = SignalLinks(settings, trial, uplink, downlink)
     noisy = signal_level if links is None else not getattr(links, "noiseless", False)
     sizes = f"{settings.devices:,} sub-models on {batch_size:,} samples a round; lower batch_size"
-    # A user's modules may draw from torch's generator as they run, as dropout does.
-    seeded = seeded_torch(settings.seed, trial, "dropout") if sub_model else nullcontext()
+    # Beside a user's modules, a wrapper of the links may draw from torch's generator too.
+    seeded = seeded_torch(settings.seed, trial, "wrappers") if sub_model else nullcontext()
     with explain_memory_errors(sizes), fork_safe_torch(), seeded:
         devices = Devices(data, settings, trial, sub_model=sub_model)
         intercept = Intercept(data, settings)
         observer = _Observer(data, settings, devices, intercept, noisy)
-        observer.record(0)
+        observer.record_start()
         server = Server(data.train_labels, settings.loss, data.label_epsilon)
         used_links = signal_links if links is None else links
         for t, rows in enumerate(batches(data, settings, trial)):
             messages = devices.predict(rows)
-            total = _received_sum(used_links.uplink(messages, t), messages, settings)
+            total = _received_sum(used_links.uplink(messages, t), messages, settings, t)
             feedback = server.feedback(total + intercept.values.astype(total.dtype), rows)
             intercept.update(feedback, t)
             copies = used_links.downlink(feedback, t)
+            if t == 0:
+                _check_first_delivery("downlink", copies)
             devices.update(copies, t)
-            if (t + 1) % record_every == 0 or t + 1 == settings.rounds:
-                observer.record(t + 1)
+            if (t + 1) % record_every == 0 and t + 1 < settings.rounds:
+                with _buffers_kept(devices.sub_models) if sub_model else nullcontext():
+                    observer.record_on_the_way(t + 1)
+        observer.record_end()
     warn_of_peak_power(signal_links.peak_power)
-    return observer.outcome(signal_links)
+    return observer.outcome(signal_links, Origin(data, settings, links, sub_model is not None))
 
 
 def _check_settings(data: Dataset, settings: Settings, sub_model: SubModelMaker | None) -> None:
@@ -170,14 +179,17 @@ def _check_links(
             )
 
 
-def _diverged(settings: Settings) -> DivergenceError:
-    return DivergenceError(
-        f"training diverged with learning_rate={settings.learning_rate:g}; "
-        "lower it, or the links' noise"
-    )
+def _check_first_delivery(link: str, delivered: np.ndarray) -> None:
+    if not np.isfinite(delivered).all():
+        raise InputError(
+            f"the {link} returned NaN or infinity before any step; mend its wrapper, which must "
+            "also bear messages that are all zero"
+        )
 
 
-def _received_sum(total: np.ndarray, messages: np.ndarray, settings: Settings) -> np.ndarray:
+def _received_sum(
+    total: np.ndarray, messages: np.ndarray, settings: Settings, t: int
+) -> np.ndarray:
     """Check what the uplink delivered, which may come from a user's class."""
     if np.shape(total) != messages.shape[1:]:
         raise InputError(
@@ -185,9 +197,23 @@ def _received_sum(total: np.ndarray, messages: np.ndarray, settings: Settings) -
             "it must return their sum, without the axis of the devices"
         )
     total = np.asarray(total, messages.dtype)
+    if t == 0:
+        _check_first_delivery("uplink", total)
     if not np.isfinite(total).all():
-        raise _diverged(settings)
+        raise diverged(settings)
     return total
+
+
+@contextmanager
+def _buffers_kept(sub_models: list[nn.Module]) -> Iterator[None]:
+    """Undo what modules learn even in eval(), as the range of torch's FakeQuantize."""
+    everything = nn.ModuleList(sub_models)
+    kept = {name: buffer.clone() for name, buffer in everything.named_buffers()}
+    try:
+        yield
+    finally:
+        for name, values in kept.items():
+            everything.get_buffer(name).data = values
 
 
 class _Observer:
@@ -210,18 +236,45 @@ class _Observer:
         return self._devices.summed_scores(features) + self._intercept.values
 
     @np.errstate(over="ignore", invalid="ignore")
-    def record(self, rounds_done: int) -> None:
-        data = self._data
-        losses = self._loss.value(self._scores(data.train_features), experimenters_labels(data))
-        self._rounds.append(rounds_done)
-        self._losses.append(float(losses.mean()) + self._devices.penalty())
-        self._tests.append(self._loss.test(self._scores(data.test_features), data.test_labels))
-        # Noise alone can lift the loss far above its start. That is a result, and no divergence.
-        blown_up = not self._noisy and self._losses[-1] > BLOW_UP * self._losses[0]
-        if blown_up or not math.isfinite(self._losses[-1]):
-            raise _diverged(self._settings)
+    def _loss_now(self) -> float:
+        scores = self._scores(self._data.train_features)
+        losses = self._loss.value(scores, experimenters_labels(self._data))
+        return float(losses.mean()) + self._devices.penalty()
 
-    def outcome(self, signal_links: SignalLinks) -> ProtocolRun:
+    @np.errstate(over="ignore", invalid="ignore")
+    def _test_now(self) -> float:
+        return self._loss.test(self._scores(self._data.test_features), self._data.test_labels)
+
+    def _record(self, rounds_done: int, loss: float, test: float) -> None:
+        self._rounds.append(rounds_done)
+        self._losses.append(loss)
+        self._tests.append(test)
+
+    def record_start(self) -> None:
+        self._record(0, self._loss_now(), self._test_now())
+
+    def record_on_the_way(self, rounds_done: int) -> None:
+        """Add a point that the run could do without. So it ends no run, whatever it finds."""
+        try:
+            self._record(rounds_done, self._loss_now(), self._test_now())
+        except DivergenceError:
+            self._record(rounds_done, math.nan, math.nan)
+
+    def record_end(self) -> None:
+        loss = self._loss_now()
+        # Noise alone can lift the loss far above its start. That is a result, and no divergence.
+        blown_up = not self._noisy and loss > BLOW_UP * self._losses[0]
+        if blown_up or not math.isfinite(loss):
+            raise diverged(self._settings)
+        try:
+            self._record(self._settings.rounds, loss, self._test_now())
+        except DivergenceError:
+            raise InputError(
+                "a trained sub-model returns NaN or infinity for a test sample, though for no "
+                "training sample; mend what it does with the features"
+            ) from None
+
+    def outcome(self, signal_links: SignalLinks, origin: Origin) -> ProtocolRun:
         tests = np.array(self._tests)
         unknown = np.full_like(tests, np.nan)
         classifies = self._loss.metric == "test_accuracy"
@@ -236,4 +289,5 @@ class _Observer:
             intercepts=self._intercept.values,
             columns=tuple(self._devices.columns),
             loss=self._settings.loss,
+            _origin=origin,
         )

@@ -2,25 +2,40 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 from numpy.typing import ArrayLike
 
 from .._support.process import fork_safe_torch
+from ..data import Dataset
 from ..errors import InputError
 from ..learning.losses import LOSSES
-from ..links import NoisyLinks
+from ..links import Links, NoisyLinks
+from ..settings import Settings
+from .devices import check_finite_features
 from .sub_models import Alone
+
+
+class Origin(NamedTuple):
+    """What a run was trained with, so that a sweep need not guess."""
+
+    data: Dataset
+    settings: Settings
+    links: Links | None
+    own_sub_models: bool
 
 
 @dataclass(frozen=True)
 class ProtocolRun:
     """The outcome of `run_protocol`. Losses and test results are evaluated without noise.
 
+    `torch.save` keeps a run, without its data and links.
+
     Attributes
     ----------
-    sub_models : one for each device, trained
+    sub_models : one for each device, trained, and left in eval()
     loss_curve : (points,), training loss; on the true labels, whatever `label_epsilon` is
     accuracy_curve : (points,), test accuracy; NaN under the squared loss
     uplink_power : (rounds, devices), radiated watts; no rows with `links`, which do not tell
@@ -42,6 +57,10 @@ class ProtocolRun:
     intercepts: np.ndarray = field(default_factory=lambda: np.zeros(1))
     columns: tuple[slice, ...] = ()
     loss: str = "softmax"
+    _origin: Origin | None = field(default=None, kw_only=True, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_origin": None}
 
     @property
     def train_loss(self) -> float:
@@ -63,6 +82,7 @@ class ProtocolRun:
                 f"features must be numbers of shape (samples, {expected}), not {features.dtype} "
                 f"of shape {features.shape}; data.prepare(rows) makes them from raw rows"
             )
+        check_finite_features(features)
         if links is None:
             return sum(self._messages(features)) + self.intercepts
         if not hasattr(links, "sum_for_prediction"):
@@ -85,7 +105,13 @@ class ProtocolRun:
         return LOSSES[self.loss].predict(self.scores(features, links))
 
     def _messages(self, features: np.ndarray) -> Iterator[np.ndarray]:
-        for sub_model, columns in zip(self.sub_models, self.columns, strict=True):
+        for k, (sub_model, columns) in enumerate(zip(self.sub_models, self.columns, strict=True)):
             with torch.no_grad():
-                outputs = Alone(sub_model)(features[:, columns], training=False)
+                outputs = Alone(sub_model.eval())(features[:, columns])
+            if not outputs.isfinite().all():
+                row = int(outputs[0].isfinite().logical_not().nonzero()[0, 0])
+                raise InputError(
+                    f"the sub-model of device {k} returns NaN or infinity for row {row}; "
+                    "scale the features as in training, or mend the sub-model"
+                )
             yield outputs[0].double().numpy()

@@ -1,32 +1,20 @@
 """The sub-models g_k, and two ways to evaluate them: one by one, or equal ones together."""
 
-import threading
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+import itertools
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
 import torch
 from torch import nn
 
-from .._support.streams import stream
 from ..errors import InputError
-from ..settings import MAX_SEED, Settings
+from ..settings import Settings
+from .isolation import note_module
+from .isolation import seeded_torch as seeded_torch  # the book's studies import it from here
 
 #: Called as ``make(features, scores)`` for each device.
 SubModelMaker = Callable[[int, int], nn.Module]
-
-
-_torch_generator = threading.RLock()  # torch has one for the whole process
-
-
-@contextmanager
-def seeded_torch(seed: int, trial: int, purpose: str) -> Iterator[None]:
-    """Seed torch for a user's modules, which draw from its generator, and restore it afterwards."""
-    torch_seed = int(stream(seed, trial, purpose).integers(MAX_SEED))
-    with _torch_generator, torch.random.fork_rng(devices=[]):
-        torch.default_generator.manual_seed(torch_seed)
-        yield
 
 
 def _layer(weight: np.ndarray, bias: np.ndarray | None = None) -> nn.Linear:
@@ -68,8 +56,42 @@ def first_parameter(sub_model: nn.Module) -> torch.Tensor:
     if not isinstance(sub_model, nn.Module):
         raise InputError(f"a sub-model must be a torch.nn.Module, not a {type(sub_model).__name__}")
     for parameter in sub_model.parameters():
-        return parameter
+        if parameter.is_floating_point() or parameter.is_complex():
+            return parameter
     raise InputError("a sub-model has no parameters; give it something to learn")
+
+
+class Modes:
+    """Switches sub-models between training and testing. A part that was put in eval() stays so.
+
+    A sub-model that is wholly in eval(), as it is after a run, trains all but its frozen parts.
+    """
+
+    def __init__(self, sub_models: Sequence[nn.Module]) -> None:
+        self._sub_models = sub_models
+        self._resting = []  # of each sub-model
+        for sub_model in sub_models:
+            note_module(sub_model)
+            frozen = nn.ModuleList(filter(_is_frozen, sub_model.modules()))
+            self._resting.append(_in_eval(frozen))
+
+    def switch(self, training: bool) -> None:
+        # Sub-models may share a part, so each of these steps is done for all before the next.
+        for k, sub_model in enumerate(self._sub_models):
+            if sub_model.training:
+                self._resting[k] = _in_eval(sub_model)
+        for sub_model in self._sub_models:
+            sub_model.train(training)
+        for part in itertools.chain(*self._resting):
+            part.training = False
+
+
+def _in_eval(module: nn.Module) -> list[nn.Module]:
+    return [part for part in module.modules() if not part.training]
+
+
+def _is_frozen(module: nn.Module) -> bool:
+    return {weight.requires_grad for weight in module.parameters()} == {False}
 
 
 class Group(Protocol):
@@ -77,7 +99,7 @@ class Group(Protocol):
 
     parameters: list[torch.Tensor]
 
-    def __call__(self, features: np.ndarray, training: bool) -> torch.Tensor:
+    def __call__(self, features: np.ndarray) -> torch.Tensor:
         """Map these devices' columns, (samples, features), to (devices, samples, scores)."""
 
 
@@ -94,9 +116,13 @@ class Alone:
         self._like = first_parameter(sub_model)
         self.parameters: list[torch.Tensor] = list(sub_model.parameters())
 
-    def __call__(self, features: np.ndarray, training: bool) -> torch.Tensor:
-        self._sub_model.train(training)
-        return self._sub_model(_as_input(features, self._like))[None].cpu()
+    def __call__(self, features: np.ndarray) -> torch.Tensor:
+        scores = self._sub_model(_as_input(features, self._like))
+        if not isinstance(scores, torch.Tensor):
+            raise InputError(
+                f"a sub-model returned a {type(scores).__name__}; it must return one tensor"
+            )
+        return scores[None].to("cpu", torch.promote_types(scores.dtype, torch.float32))
 
 
 class Together:
@@ -118,7 +144,7 @@ class Together:
                 self._biases.append(_stacked([layer.bias for layer in layers]))
         self.parameters = [*self._weights, *self._biases]
 
-    def __call__(self, features: np.ndarray, training: bool) -> torch.Tensor:
+    def __call__(self, features: np.ndarray) -> torch.Tensor:
         devices, _, width = self._weights[0].shape
         # With the samples on the last axis, these small products are about twice as fast.
         values = _as_input(np.ascontiguousarray(features.T), self._weights[0])

@@ -13,6 +13,8 @@ from vflcran_lib.data import dataset_for
 from vflcran_lib.design import design_downlink, design_uplink
 from vflcran_lib.experiments import downlink_weights, noise_variances
 from vflcran_lib.inputs import resolve
+from vflcran_lib.learning.losses import LOSSES
+from vflcran_lib.learning.restrictions import check_batch_size
 from vflcran_lib.radio.digital import ACCESSES, checked_signal_powers
 from vflcran_lib.settings import Settings
 
@@ -48,6 +50,8 @@ def _train(settings: Settings, trial: int, runs: list[dict[str, Any]], **options
 def round_times(settings: Settings, trial: int = 0, signal_powers: ArrayLike = 1.0) -> pd.DataFrame:
     """Time each round over the air with the joint design, and with digital messages as exact.
 
+    A round carries the scores of `batch_size` samples, or of all.
+
     Parameters
     ----------
     signal_powers : one number, or (devices,)
@@ -69,7 +73,9 @@ def round_times(settings: Settings, trial: int = 0, signal_powers: ArrayLike = 1
     settings, data, _ = resolve(settings)
     powers = checked_signal_powers(signal_powers, settings.devices)
     network = radio.place_network(settings, trial)
-    scores = len(data.train_labels) * data.classes
+    check_batch_size(settings, data)
+    samples = settings.batch_size or len(data.train_labels)
+    scores = samples * LOSSES[settings.loss].scores_per_sample(data)
     pilots = radio.pilot_length(settings, "uplink") + radio.pilot_length(settings, "downlink")
     limits = _limits(settings, settings.uplink_watts)
 
