@@ -28,7 +28,7 @@ dependencies:
   - platformdirs>=4.0
   - plotly>=5.24
   - psutil>=5.9
-  - pybtex>=0.24
+  - pybtex>=0.25
   - pygments>=2.17
   - pyyaml>=6.0
   - scipy>=1.15

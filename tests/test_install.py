@@ -52,14 +52,11 @@ def test_what_the_library_imports_is_declared_pinned_and_in_the_light_install():
             elif isinstance(node, ast.ImportFrom) and not node.level:
                 imported.add(node.module.partition(".")[0])
     owners = importlib.metadata.packages_distributions()
-    for module in imported - {
-        *sys.stdlib_module_names,
-        "vflcran_lib",
-        "vflcran_book",
-        "distributed",
-    }:
-        assert set(map(canonicalize_name, owners[module])) & DECLARED.keys(), module
-    assert DECLARED.keys() <= {canonicalize_name(pin.name) for pin in PINS}
+    extras = PROJECT["optional-dependencies"].values()
+    known = DECLARED.keys() | {Requirement(line).name for extra in extras for line in extra}
+    for module in imported - {*sys.stdlib_module_names, "vflcran_lib", "vflcran_book"}:
+        assert set(map(canonicalize_name, owners[module])) & known, module
+    assert known <= {canonicalize_name(pin.name) for pin in PINS}
     *conda, pip = yaml.safe_load((ROOT / "environment.yml").read_bytes())["dependencies"]
     light = "\n".join(conda + pip["pip"]).replace("pytorch-cpu", "torch").replace("-base", "")
     for name, requirement in DECLARED.items():

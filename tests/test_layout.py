@@ -20,6 +20,7 @@ LAYERS = {
         "_support.paths",
         "_support.wording",
         "_support.checks",
+        "_support.in_memory",
         "_support.files",
         "settings",
         "_support",

@@ -2,14 +2,16 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from enum import Flag, auto
 from functools import cache
+from numbers import Real
 from typing import Any, Self
 
 from ._support import checks
 from ._support.files.channels import ChannelFile, read_channels
+from ._support.in_memory import InMemory, is_dataset, is_frame
 from .errors import InputError
 
 FRONTHAULS = ("joint", "per_server", "equal_share")
@@ -60,31 +62,67 @@ def _text(name: str, value: Any) -> str:
     return os.fspath(value)
 
 
-def _file(name: str, value: Any) -> str | None:
+def _dataset(name: str, value: Any) -> str:
+    if isinstance(value, str | os.PathLike):
+        return _text(name, value)
+    tables = list(value.values()) if isinstance(value, Mapping) else [value]
+    if is_dataset(value) or (tables and all(map(is_frame, tables))):
+        return InMemory.of(value)
+    raise InputError(
+        f"{name} must be a name, a path, a DataFrame of pandas, a dict with a DataFrame for each "
+        f"party, or a Dataset of arrays, not this {type(value).__name__}"
+    )
+
+
+def _channels(name: str, value: Any) -> str | None:
     if value is None or (isinstance(value, str) and value.strip().lower() in ("none", "null")):
         return None
-    if hasattr(value, "dtype") and not isinstance(value, str):
-        raise InputError(
-            f"{name} must be a path, not an array; save it with numpy.savez(path, uplink=...)"
-        )
-    return _text(name, value)
+    if isinstance(value, str | os.PathLike):
+        return _text(name, value)
+    if isinstance(value, Mapping) or hasattr(value, "__array__"):
+        return InMemory.of(value)
+    raise InputError(
+        f"{name} must be a path, an array, or a dict with the arrays uplink and downlink, "
+        f"not this {type(value).__name__}"
+    )
 
 
 def _sizes_in_file(channels: Any) -> dict[str, int]:
     """Return the numbers of servers, antennas and devices in a file of `channels`, if any."""
-    path = _file("channels", channels)
+    path = _channels("channels", channels)
     if path is None:
         return {}
     file = channels if isinstance(channels, ChannelFile) else read_channels(path)
     return dict(zip(SIZES, file.shape[-3:], strict=True))
 
 
-def _names(name: str, value: Any) -> tuple[str, ...]:
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _column(name: str, value: Any) -> str:
+    """A column may be named by a number, as pandas names those of an array."""
+    return str(value) if _is_number(value) else _text(name, value)
+
+
+def _columns(name: str, value: Any) -> tuple[str, ...]:
+    if _is_number(value):
+        value = [value]
     if isinstance(value, str):
         value = [part.strip() for part in value.split(",") if part.strip()]
-    if not isinstance(value, list | tuple) or not all(isinstance(one, str) for one in value):
+    is_list = isinstance(value, list | tuple)
+    if not is_list or not all(isinstance(one, str) or _is_number(one) for one in value):
         raise InputError(f"{name} must be names, as a list or with commas between, not {value!r}")
-    return tuple(value)
+    return tuple(map(str, value))
+
+
+def _sub_model(name: str, value: Any, options: tuple[str, ...]) -> str:
+    if callable(value):
+        raise InputError(
+            f"the setting {name} is one of {', '.join(options)}; give a module of your own as "
+            "Scheme(name, sub_model=f), or run_protocol(..., sub_model=f)"
+        )
+    return checks.choice(name, value, options)
 
 
 def _size(name: str, value: Any) -> int | None:
@@ -143,7 +181,10 @@ class Settings:
         Step.LINKS, 3.67, "path loss exponent", checks.number, 0, 8
     )
     channels: str | None = _setting(
-        Step.LINKS, None, "an .npz or .mat file of your own channels, which sets K, N and M", _file
+        Step.LINKS,
+        None,
+        "your own channels, as an array or an .npz or .mat file; they set K, N and M",
+        _channels,
     )
     noise_dbm_per_hz: float = _setting(
         Step.LINKS, -169.0, "noise density (dBm/Hz)", checks.number, -250, 0
@@ -182,7 +223,10 @@ class Settings:
         Step.LINKS, 0.0, "standard deviation of a device's phase error (°)", checks.number, 0, 180
     )
     dataset: str = _setting(
-        Step.DATA, "fashion-mnist", "fashion-mnist, mnist, sample or a path", _text
+        Step.DATA,
+        "fashion-mnist",
+        "fashion-mnist, mnist, sample or a path; in Python also DataFrames or a Dataset",
+        _dataset,
     )
     train_size: int | None = _setting(
         Step.DATA,
@@ -191,13 +235,13 @@ class Settings:
         _size,
     )
     label_column: str = _setting(
-        Step.DATA, "label", "a table's column of labels, or first or last", _text
+        Step.DATA, "label", "a table's column of labels, or first or last", _column
     )
     ignore_columns: tuple[str, ...] = _setting(
-        Step.DATA, (), "a table's columns that are no features", _names
+        Step.DATA, (), "a table's columns that are no features", _columns
     )
     id_columns: tuple[str, ...] = _setting(
-        Step.DATA, (), "the columns that identify rows in the parties' files, or order", _names
+        Step.DATA, (), "the columns that identify rows in the parties' tables, or order", _columns
     )
     scaling: str = _setting(
         Step.DATA, "standard", "features standardised, or scaled to [0, 1]", checks.choice, SCALINGS
@@ -206,7 +250,7 @@ class Settings:
         Step.LEARNER,
         "linear",
         "each device's model; mlp has one hidden ReLU layer",
-        checks.choice,
+        _sub_model,
         SUB_MODELS,
     )
     hidden_units: int = _setting(Step.LEARNER, 32, "of each device's mlp", checks.whole, 1, 65_536)
@@ -231,7 +275,8 @@ class Settings:
     label_epsilon: float = _setting(
         Step.LEARNER,
         math.inf,
-        "ε of label privacy by randomised response; inf is off",
+        "ε of randomised response on the labels, whose seeded coins only simulate a secret; "
+        "inf is off",
         checks.number,
         1e-3,
         math.inf,
@@ -274,8 +319,9 @@ class Settings:
 
     def _fill(self, values: dict[str, Any], file_sizes: dict[str, int]) -> None:
         """Check `values` and take them on. A file of channels has set the `file_sizes`."""
+        values["dataset"] = self.check("dataset", values.get("dataset", Settings.dataset))
         if values.get("train_size") is None:
-            values["train_size"] = _default_train_size(values.get("dataset", Settings.dataset))
+            values["train_size"] = _default_train_size(values["dataset"])
         if file_sizes:
             self._refuse_what_a_file_overrules(values, file_sizes)
             values |= file_sizes

@@ -11,9 +11,10 @@ from sklearn.preprocessing import MinMaxScaler, StandardScaler
 
 from vflcran_lib import Settings, load_dataset, theory, train
 from vflcran_lib.data import Dataset, dataset_for, named
-from vflcran_lib.data.dataset import read_only, scaled
+from vflcran_lib.data.dataset import read_only
 from vflcran_lib.data.readers.own import split
 from vflcran_lib.data.samples import Samples
+from vflcran_lib.data.scaling import fit_scaling
 from vflcran_lib.errors import InputError
 from vflcran_lib.protocol import run_protocol
 
@@ -57,8 +58,9 @@ def test_scaling_matches_scikit_learn_and_ignores_the_test_set(scaling, other):
     values = np.random.default_rng(0).normal([0, 1.7e9, 5], [1e-3, 1, 0], (30_000, 3))
     train, test = values[:25_000], values[25_000:] + 1
     reference = other().fit(train)
-    for ours, raw in zip(scaled(train, test, scaling, False), (train, test), strict=True):
-        np.testing.assert_allclose(ours, reference.transform(raw), rtol=1e-5, atol=1e-4)
+    ours = fit_scaling(train, scaling, image=False)
+    for raw in (train, test):
+        np.testing.assert_allclose(ours.apply(raw), reference.transform(raw), rtol=1e-5, atol=1e-4)
 
 
 def test_statistics_come_from_the_kept_samples_and_unit_images_are_divided_by_255():

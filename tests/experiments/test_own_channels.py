@@ -3,6 +3,7 @@
 import json
 import math
 import os
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from vflcran_lib.cli.main import main
 from vflcran_lib.design import UPLINK_SCHEMES
 from vflcran_lib.errors import InputError
 from vflcran_lib.experiments import as_grid, describe, noise_variances
+from vflcran_lib.experiments.executors import _compute_locally
 from vflcran_lib.experiments.shipping import parcels
 from vflcran_lib.experiments.store import Store
 from vflcran_lib.experiments.sweeps import Plan
@@ -46,8 +48,7 @@ def test_the_file_sets_the_sizes(path):
         assert (settings.servers, settings.antennas, settings.devices) == (3, 2, 4)
         assert settings == Settings(**vars(settings)) and settings.channels == path
     assert settings.replace(channels="none", servers=7) == Settings(servers=7, devices=4)
-    with pytest.raises(InputError, match="not an array; save it"):
-        Settings(channels=UP)
+    assert Settings(channels=UP).devices == 4
     np.savez(path, uplink=np.full((1, 1, 5000), 1e-6j))
     with pytest.raises(InputError, match="number of devices in .* must be from 1 to 4,096"):
         Settings(channels=path)
@@ -212,11 +213,12 @@ def test_a_local_worker_reads_the_file_and_refuses_an_edited_one(own, forget_des
     (parcel,) = parcels([task])
     forget_designs()
     held = {file.digest: file.read() for file in task.channel_files()}
-    assert parcel.compute(data).results == compute(task, data, held).results
+    in_a_worker = partial(_compute_locally, parcel, own, task.channel_files())
+    assert in_a_worker().results == compute(task, data, held).results
     np.savez(own.channels, uplink=DOWN)
     forget_designs()
     with pytest.raises(InputError, match="has changed since it was read"):
-        parcel.compute(data)
+        in_a_worker()
 
 
 def test_a_cluster_needs_no_file(own, monkeypatch, forget_designs):

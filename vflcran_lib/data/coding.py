@@ -121,7 +121,7 @@ def fit_coding(source: str, train: Samples, test: Samples) -> Coding:
             codes[place] = Code(column, float(totals[place] / filled[place]))
         else:
             counts = _counted(column.words, train.flat[:, place])
-            if _is_free_text(counts):
+            if _is_free_text(counts) and not column.declared:
                 left_out.append(f"{column.title} (free text: {len(counts):,} different values)")
             else:
                 codes[place] = _code_of_categories(column, counts)
@@ -131,7 +131,10 @@ def fit_coding(source: str, train: Samples, test: Samples) -> Coding:
             "categories"
         )
     if left_out:
-        notice(f"{source}: left out {listed(left_out)}; to use a column, code it as numbers")
+        notice(
+            f"{source}: left out {listed(left_out)}; to use a column of text, pass a DataFrame in "
+            "which it has the type category"
+        )
     # The words of free text are of no further use, and would only swell a pickle.
     coding = Coding(tuple(replace(column, words=None) for column in train.columns), codes)
     _tell_of_coding(source, coding, train, test)

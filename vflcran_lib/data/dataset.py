@@ -13,16 +13,16 @@ from .limits import MAX_CLASSES, MAX_MAGNITUDE, check_size
 from .notices import notice
 from .preparation import Preparation, as_array
 from .readers.spreadsheet import number_of
-from .scaling import fit_scaling
 
 _ARRAYS = ("train_features", "train_labels", "test_features", "test_labels")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Dataset:
-    """Training and test samples, coded and scaled. `load_dataset` makes one from a file.
+    """Training and test samples, coded and scaled. `load_dataset` makes one from a table.
 
-    Arrays that are given here are taken as they are, without scaling; see `scaled`.
+    Arrays that are given here are taken as they are. Scale them first, or hand `load_dataset` a
+    DataFrame. A `Dataset` can be the setting `dataset`.
 
     Attributes
     ----------
@@ -36,10 +36,10 @@ class Dataset:
     image_shape : the shape of one sample before it was flattened, or None for a table
     parties : the number of features of each device, in the order of the columns
         With None, the features are dealt out evenly.
-    party_names : the files that the parties' features came from
+    party_names : the tables that the parties' features came from
     measurements : whether the labels are measurements, for `loss="squared"`, and not classes
-        By default they are if there are no `class_names`, and the training labels have fractions
-        or take many values that hardly repeat.
+        By default they are if there are no `class_names`, and the training labels have fractions,
+        or hardly repeat and cannot be the numbers of classes.
     preparation : how `load_dataset` coded and scaled the rows, which `prepare` repeats
     label_epsilon : the ε with which `randomize_labels` made the training labels; inf for true ones
 
@@ -67,7 +67,8 @@ class Dataset:
 
     def __post_init__(self) -> None:
         if self.measurements is None:
-            self._set("measurements", not len(self.class_names) and _measured(self.train_labels))
+            named = len(self.class_names) > 0
+            self._set("measurements", not named and _measured(self.train_labels, self.test_labels))
         if self.measurements and len(self.class_names):
             raise InputError("measurements have no class_names; give only one of the two")
         for part in ("train", "test"):
@@ -152,7 +153,8 @@ class Dataset:
             The columns of a DataFrame or of a table with a header are found by name, and others,
             such as the labels, are passed over. A dict or a Series is one row. An array has the
             columns of features in the file's order, or is a stack of images. For parties, give
-            their columns side by side, or a folder with a table for each.
+            a dict of DataFrames, a folder with a table for each, or their columns side by side.
+            Each row gives one row of features, or else an error.
 
         Returns
         -------
@@ -187,14 +189,6 @@ class Dataset:
             f"<Dataset {self.name!r}: {samples:,} training and {len(self.test_labels):,} test "
             f"samples, {features:,} features, {labels}>"
         )
-
-
-def scaled(
-    train: np.ndarray, test: np.ndarray, scaling: str = "standard", image: bool = False
-) -> tuple[np.ndarray, np.ndarray]:
-    """Scale two arrays, (samples, features), as `load_dataset` would, for building a `Dataset`."""
-    fitted = fit_scaling(train, scaling, image)
-    return fitted.apply(train), fitted.apply(test)
 
 
 def read_only(data: Dataset) -> Dataset:
@@ -284,13 +278,22 @@ def warn_of_imbalance(data: Dataset) -> None:
         )
 
 
-def _measured(labels: np.ndarray) -> bool:
-    """Tell whether labels that came as an array are measurements."""
-    labels = np.asarray(labels)
+def _measured(train_labels: np.ndarray, test_labels: np.ndarray) -> bool:
+    """Tell whether labels that came as arrays are measurements. Any that can be classes are."""
+    labels = np.asarray(train_labels)
     if labels.dtype.kind not in "iuf" or not labels.size or not np.isfinite(labels).all():
         return False
-    has_fractions = bool(np.any(labels != labels.round()))
-    return has_fractions or seem_measured(labels.ravel()) or seem_uncounted(labels)
+    if np.any(labels != labels.round()):
+        return True
+    if not seem_measured(labels.ravel()) and not seem_uncounted(labels):
+        return False
+    if not all(np.isin(part, np.arange(MAX_CLASSES)).all() for part in (labels, test_labels)):
+        return True
+    notice(
+        f"the labels take {len(np.unique(labels)):,} values, and each counts as a class; "
+        "pass measurements=True if they are none, or measurements=False if they are"
+    )
+    return False
 
 
 def _checked_features(name: str, values: np.ndarray) -> np.ndarray:

@@ -2,14 +2,17 @@
 
 import os
 import warnings
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 from .._support import checks
+from .._support.in_memory import InMemory
+from .._support.sharing import unshared
 from ..errors import DataWarning, InputError
 from ..settings import NAMED_DATA, Settings, Step
-from .dataset import Dataset, read_only
-from .loading import load_dataset, path_of
+from .dataset import Dataset, for_loss, read_only
+from .loading import check_train_size, load_dataset, path_of
 from .named import FOLDER_VARIABLE
 from .readers.sources import source_of
 
@@ -30,16 +33,17 @@ def dataset_for(settings: Settings) -> Dataset:
             f"devices is {settings.devices:,} but {settings.dataset} has {features:,} features; "
             f"{remedy} to at most {features:,}"
         )
-    return data
+    return unshared(data)
 
 
 def with_parties(settings: Settings, data: Dataset | None = None) -> Settings:
     """Return `settings` with a device for each party, if the data came in parties.
 
-    By default the data is that of `settings`, and is read only if it is a folder.
+    By default the data is that of `settings`, and is read only if it may hold parties.
     """
     if data is None:
-        if settings.dataset in NAMED_DATA or not path_of(settings.dataset).is_dir():
+        name = settings.dataset
+        if name in NAMED_DATA or not (isinstance(name, InMemory) or path_of(name).is_dir()):
             return settings
         data = _shared(settings)
     if not data.parties:
@@ -70,6 +74,8 @@ def check_parties(data: Dataset, devices: int) -> None:
 def _shared(settings: Settings) -> Dataset:
     options = settings.affecting(Step.DATA)
     name = options.pop("dataset")
+    if isinstance(name, InMemory):
+        return _loaded(name if name.settled else name.now(), None, **options)
     return _loaded(name, _version(name), **options)
 
 
@@ -83,4 +89,29 @@ def _version(name: str) -> object:
 
 @lru_cache(maxsize=2)
 def _loaded(name: str, version: object, **options: Any) -> Dataset:
+    if not isinstance(name, InMemory):
+        return read_only(load_dataset(name, **options))
+    if name.now() != name:
+        raise InputError(f"{name} has changed since the sweep was planned; run it again")
+    if isinstance(name.content, Dataset):
+        return read_only(_copy_of(name.content, **options))
     return read_only(load_dataset(name, **options))
+
+
+def _copy_of(data: Dataset, train_size: int | None, loss: str, **for_reading: Any) -> Dataset:
+    """Return a user's `Dataset` as the settings ask for it, with arrays that can be locked."""
+    for setting, value in for_reading.items():
+        if value != getattr(Settings, setting):
+            raise InputError(
+                f"{setting} is {value!r}, but a Dataset is used as it is; leave {setting} out, "
+                "or give it to load_dataset"
+            )
+    check_train_size(data.name, data.train_labels, train_size)
+    copy = replace(
+        data,
+        train_features=data.train_features[:train_size].copy(),
+        train_labels=data.train_labels[:train_size].copy(),
+        test_features=data.test_features.copy(),
+        test_labels=data.test_labels.copy(),
+    )
+    return for_loss(copy, loss)

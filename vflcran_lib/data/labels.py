@@ -59,19 +59,13 @@ def find_stray(labels: list[str], may_be_cut: bool) -> tuple[str, str] | None:
 
 
 def seem_measured(labels: np.ndarray) -> bool:
-    """Tell whether whole numbers are too many and too scattered to be classes.
-
-    Classes repeat, and are numbered without holes. Prices or blood values are not.
-    """
+    """Tell whether whole numbers are too many and too rare to be classes. Classes repeat."""
     values, counts = np.unique(labels, return_counts=True)
     distinct = len(values)
     lone = int(np.count_nonzero(counts == 1))
     if distinct <= MANY_CLASSES:
         return False
-    if lone > len(labels) / 2 or (distinct > len(labels) / 3 and lone > distinct / 4):
-        return True
-    has_holes = float(values[-1]) - float(values[0]) >= distinct
-    return bool(distinct > _VERY_MANY_CLASSES and has_holes and lone > distinct / 10)
+    return lone > len(labels) / 2 or (distinct > len(labels) / 3 and lone > distinct / 4)
 
 
 def seem_uncounted(labels: np.ndarray) -> bool:

@@ -36,6 +36,15 @@ def check_size(source: object, shape: tuple[int, ...]) -> None:
             )
 
 
+def check_table_size(path: Path, unpacked_bytes: int, lines: int = 0) -> None:
+    """Refuse a table that is beyond a limit."""
+    if unpacked_bytes > MAX_TABLE_BYTES or lines > MAX_SAMPLES:
+        raise InputError(
+            f"{path} is beyond the limits of a table, {MAX_TABLE_BYTES:,} unpacked bytes "
+            f"and {MAX_SAMPLES:,} lines; use a part of it"
+        )
+
+
 @contextmanager
 def unpacked(path: Path) -> Iterator[IO[bytes]]:
     """Open a file's bytes. Its content, not its name, says whether it is gzipped."""

@@ -1,11 +1,13 @@
-"""Read a data set by name or from a path, code its columns, and scale it."""
+"""Read a data set by name, from a path or from DataFrames, code its columns, and scale it."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from .._support.in_memory import InMemory
 from ..errors import InputError
 from ..settings import NAMED_DATA, Settings
 from .coding import fit_coding
@@ -18,9 +20,12 @@ from .readers.own import read_own
 from .samples import Samples
 from .scaling import fit_scaling
 
+if TYPE_CHECKING:
+    import pandas as pd
+
 
 def load_dataset(
-    name: str | os.PathLike = "fashion-mnist",
+    name: "str | os.PathLike | pd.DataFrame | Mapping[str, pd.DataFrame]" = "fashion-mnist",
     train_size: int | None = None,
     *,
     scaling: str = "standard",
@@ -34,9 +39,10 @@ def load_dataset(
 
     Parameters
     ----------
-    name : "fashion-mnist", "mnist", "sample", or a path
-        The path is that of a table, an .npz file, an idx folder, or a folder with a table for
-        each party.
+    name : "fashion-mnist", "mnist", "sample", a DataFrame, a dict of them, or a path
+        A DataFrame's types are believed, and a dict has one for each party. The path is that of a
+        table (text, workbook or Parquet), an .npz file, an idx folder, or a folder with a table
+        for each party.
     train_size : int, optional
         Keep the first so many training samples. By default 50,000 of "fashion-mnist" and "mnist",
         and all of any other.
@@ -77,12 +83,18 @@ def load_dataset(
         loss=loss,
     )
     name = asked.dataset
+    frames = None
+    if isinstance(name, InMemory):
+        frames = name.content
+        if isinstance(frames, Dataset):
+            raise InputError("a Dataset is loaded already; give it to train, or to Settings")
+        name = "the dict" if isinstance(frames, Mapping) else "the DataFrame"
     options = TableOptions(
         asked.label_column, asked.ignore_columns, asked.id_columns, asked.loss == "squared"
     )
-    train, test, class_names = _read(name, folder, options)
-    train = _first_samples(name, train, asked.train_size)
-    data = _prepared(name, train, test, class_names, asked.scaling, options)
+    train, test, class_names = _read(name, frames, folder, options)
+    check_train_size(name, train.labels, asked.train_size)
+    data = _prepared(name, train[: asked.train_size], test, class_names, asked.scaling, options)
     return for_loss(data, asked.loss)
 
 
@@ -92,34 +104,33 @@ def path_of(name: str) -> Path:
 
 
 def _read(
-    name: str, folder: str | os.PathLike | None, options: TableOptions
+    name: str, frames: Any, folder: str | os.PathLike | None, options: TableOptions
 ) -> tuple[Samples, Samples, tuple[str, ...]]:
     """Return the training samples, the test samples, and the names of the classes, if any."""
     if folder is not None and name not in PUBLISHED:
         raise InputError(f"folder applies to {' and '.join(PUBLISHED)} only; drop it for {name}")
     if name not in NAMED_DATA:
-        return read_own(path_of(name), options)
+        return read_own(path_of(name), options, frames)
     options.refuse_for_arrays(name)
     if name == "sample":
         return *read_sample(), PUBLISHED["fashion-mnist"].class_names
     return *read_published(name, folder), PUBLISHED[name].class_names
 
 
-def _first_samples(name: str, train: Samples, size: int | None) -> Samples:
+def check_train_size(name: str, labels: np.ndarray, size: int | None) -> None:
+    """Refuse more training samples than there are `labels`, and tell if fewer lose a class."""
     if size is None:
-        return train
-    if size > len(train.labels):
+        return
+    if size > len(labels):
         raise InputError(
-            f"train_size is {size:,} but {name} holds {len(train.labels):,} training samples; "
-            "lower it"
+            f"train_size is {size:,} but {name} holds {len(labels):,} training samples; lower it"
         )
-    own_classes = name not in NAMED_DATA and train.labels.dtype.kind != "f"
-    if own_classes and len(np.unique(train.labels[:size])) < len(np.unique(train.labels)):
+    own_classes = name not in NAMED_DATA and labels.dtype.kind != "f"
+    if own_classes and len(np.unique(labels[:size])) < len(np.unique(labels)):
         notice(
             f"the first {size:,} training samples of {name} lack some classes; "
             "raise train_size or shuffle the rows"
         )
-    return train[:size]
 
 
 def _prepared(

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from .._support.wording import closest
 from ..errors import DataWarning
 
+#: The remedy for every format that is not read, and every column that cannot be judged.
+USE_PANDAS = "read it with pandas, and pass the DataFrame"
 _MOST_LISTED = 20
 
 

@@ -1,21 +1,24 @@
 """The way from raw rows to a model's features, kept so that new rows can take it too."""
 
 import os
-from collections import Counter, defaultdict
+from collections import defaultdict
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from datetime import date
+from numbers import Number
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._support.wording import count
+from .._support.in_memory import is_frame
 from ..errors import InputError
 from .coding import Coding
 from .limits import MAX_MAGNITUDE
 from .notices import listed, notice, quoted
 from .readers.cells import is_gap
 from .readers.columns import TableOptions
-from .readers.header import places_of
+from .readers.frames import Frame, words_of
 from .readers.new_rows import read_new_rows
 from .readers.spreadsheet import number_of, text_of
 from .samples import Column
@@ -23,6 +26,8 @@ from .scaling import Scaling
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NAN_TO_PANDAS = {"None", "null", "NULL", "NA", "N/A", "n/a", "NaN", "nan", "<NA>", "#N/A", "#NA"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,64 +44,17 @@ class Preparation:
             return self.scaling.apply(as_array(rows, len(self.scaling.shift), image_shape))
         kept = [code.column for code in self.coding.codes.values()]
         if isinstance(rows, str | os.PathLike):
-            frame = read_new_rows(Path(rows).expanduser(), kept, self.options)
-        else:
-            frame = _as_frame(rows, image_shape)
-        cells, columns = _cells(frame.iloc[:, self._places(frame, self.coding)], kept)
+            rows = Path(rows).expanduser()
+        elif not (isinstance(rows, Mapping) and rows and all(map(is_frame, rows.values()))):
+            rows = _as_frame(rows, kept, image_shape)
+        cells, columns = _cells(read_new_rows(rows, self.coding, self.options), kept)
         gaps = self.coding.describe_gaps(cells)
         if gaps:
             notice(f"prepare {gaps}")
         return self.scaling.apply(self.coding.apply("the rows to prepare", cells, columns))
 
-    def _places(self, frame: "pd.DataFrame", coding: Coding) -> list[int]:
-        """Return where `frame` has each column that the model uses."""
-        width = frame.shape[1]
-        is_unnamed = list(frame.columns) == list(range(width))
-        if all(column.named for column in coding.columns) and not is_unnamed:
-            return _places_by_name([text_of(str(name)) for name in frame.columns], coding)
-        if width == len(coding.codes):
-            return list(range(width))
-        if width == len(coding.columns):
-            return list(coding.codes)
-        others = 1 + len(self.options.ignore_columns) + len(self.options.id_names)
-        kept = [code.column for code in coding.codes.values()]
-        is_single_table = not any(column.named or column.party for column in kept)
-        if is_single_table and width == len(coding.columns) + others:  # with the labels
-            return [int(column.name) - 1 for column in kept]
-        raise InputError(
-            f"the rows have {count(width, 'column')} without names, and need the "
-            f"{len(coding.columns):,} of the training table, in this order: "
-            f"{listed(column.title for column in coding.columns)}"
-        )
 
-
-def _places_by_name(names: list[str], coding: Coding) -> list[int]:
-    """Parties may use the same name. Its columns are then taken in their order."""
-    exact_places = defaultdict(list)
-    for place, name in enumerate(names):
-        exact_places[name].append(place)
-    earlier_uses: Counter[str] = Counter()
-    places = []
-    missing = []
-    for index, column in enumerate(coding.columns):
-        use = earlier_uses[column.name]
-        earlier_uses[column.name] += 1
-        if index not in coding.codes:
-            continue
-        candidates = exact_places.get(column.name) or places_of(column.name, names)
-        if use < len(candidates):
-            places.append(candidates[use])
-        else:
-            missing.append(column.title)
-    if missing:
-        raise InputError(
-            f"the rows lack the columns {listed(missing)}; add them, with NaN where a value is "
-            "not known"
-        )
-    return places
-
-
-def _as_frame(rows: Any, image_shape: tuple[int, ...] | None) -> "pd.DataFrame":
+def _as_frame(rows: Any, columns: list[Column], image_shape: tuple[int, ...] | None) -> Frame:
     import pandas as pd  # here, so that the command starts quickly
 
     if isinstance(rows, pd.Series):
@@ -104,8 +62,9 @@ def _as_frame(rows: Any, image_shape: tuple[int, ...] | None) -> "pd.DataFrame":
     elif isinstance(rows, dict) and not any(map(np.ndim, rows.values())):
         rows = [rows]
     is_records = isinstance(rows, list) and any(isinstance(row, dict) for row in rows)
+    has_names = is_records or isinstance(rows, pd.DataFrame | dict)
     try:
-        if is_records or isinstance(rows, pd.DataFrame | dict):
+        if has_names:
             frame = pd.DataFrame(rows)
         else:
             # As objects, so that numbers beside text stay numbers.
@@ -117,24 +76,30 @@ def _as_frame(rows: Any, image_shape: tuple[int, ...] | None) -> "pd.DataFrame":
         raise InputError(f"rows must be a DataFrame, an array or a path ({error})") from None
     if frame.empty:
         raise InputError("there are no rows to prepare")
-    return frame.infer_objects()
+    if has_names and list(frame.columns) == list(range(frame.shape[1])):
+        # The numbers that pandas gives to an array's columns are names only if training had them.
+        has_names = {column.name for column in columns} <= set(map(str, frame.columns))
+    return replace(Frame.of("the rows", frame.infer_objects()), written=has_names)
 
 
-def _cells(frame: "pd.DataFrame", columns: list[Column]) -> tuple[np.ndarray, list[Column]]:
-    """Return the cells of `frame` as `Samples` holds them, and its columns with their words."""
-    cells = np.empty(frame.shape, order="F")
+def _cells(values: list["pd.Series"], columns: list[Column]) -> tuple[np.ndarray, list[Column]]:
+    """Return the cells as `Samples` holds them, and the columns with their words."""
+    cells = np.empty((len(values[0]), len(values)), order="F")
     with_words = []
     typos = []
-    for place, (column, (_, values)) in enumerate(zip(columns, frame.items(), strict=True)):
-        if column.words is not None:
-            cells[:, place], words = _word_places(values, column.words)
-            with_words.append(replace(column, words=words))
-            continue
+    for place, (column, given) in enumerate(zip(columns, values, strict=True)):
+        try:
+            if column.words is not None:
+                cells[:, place], words = _word_places(given, column)
+                with_words.append(replace(column, words=words))
+                continue
+            cells[:, place], is_typo = _numbers(given, column.mark or ".")
+        except (TypeError, NotImplementedError):
+            raise InputError(f"{column.title} must hold one number or text in a cell") from None
         with_words.append(column)
-        cells[:, place], is_typo = _numbers(values)
         if is_typo.any():
             row = int(is_typo.argmax())
-            typos.append(f"{quoted(str(values.iloc[row]))} in row {row} of {column.title}")
+            typos.append(f"{quoted(str(given.iloc[row]))} in row {row} of {column.title}")
     if typos:
         raise InputError(
             f"the rows have {listed(typos)} (counted from 0), where the training rows have finite "
@@ -143,37 +108,69 @@ def _cells(frame: "pd.DataFrame", columns: list[Column]) -> tuple[np.ndarray, li
     return cells, with_words
 
 
-def _numbers(values: "pd.Series") -> tuple[np.ndarray, np.ndarray]:
+def _numbers(values: "pd.Series", mark: str) -> tuple[np.ndarray, np.ndarray]:
     """Return a column's numbers, with NaN for gaps, and which cells are neither."""
     if values.dtype.kind in "biuf":
         numbers = values.to_numpy(float, na_value=np.nan)
         return numbers, np.abs(numbers) > MAX_MAGNITUDE
     codes, distinct = values.factorize()
-    texts = [text_of(str(cell)) for cell in distinct]
-    texts.append("")  # the code of a missing value is -1
-    numbers = np.array([number_of(text, ".") for text in texts], float)
-    usable = (np.abs(numbers) <= MAX_MAGNITUDE) | np.array([is_gap(text) for text in texts])
+    cells = [*distinct, ""]  # the code of a missing value is -1
+    numbers = np.array([number_of(str(cell), ".") for cell in cells], float)
+    is_missing = np.array([is_gap(text_of(str(cell))) for cell in cells])
+    if mark != ".":
+        as_trained = np.array([number_of(str(cell), mark) for cell in cells], float)
+        is_text = all(isinstance(cell, str) for cell in cells)
+        if is_text and np.all(~np.isnan(as_trained) | is_missing):
+            numbers = as_trained
+    usable = (np.abs(numbers) <= MAX_MAGNITUDE) | is_missing
     return numbers[codes], ~usable[codes]
 
 
-def _word_places(
-    values: "pd.Series", categories: tuple[str, ...]
-) -> tuple[np.ndarray, tuple[str, ...]]:
+def _word_places(values: "pd.Series", column: Column) -> tuple[np.ndarray, tuple[str, ...]]:
     """Return each cell's place among the column's words, with NaN for gaps, and the words."""
-    # A reader that saw only numbers in the column has made "02" into 2.0.
-    spelling_of = {number_of(category, "."): category for category in categories}
-    codes, distinct = values.factorize()
-    words = []
-    for cell in distinct:
-        if isinstance(cell, int | float | np.number | np.bool_):
-            words.append(spelling_of.get(float(cell), str(cell)))
-        else:
-            words.append(text_of(str(cell)))
-    unique = tuple(dict.fromkeys(word for word in words if not is_gap(word, among_text=True)))
-    place_of = {word: place for place, word in enumerate(unique)}
+    categories = set(column.words or ())
+    codes, words = words_of(values)
+    words = _as_in_training(values.factorize()[1].tolist(), words, column)
+    hidden = sorted(categories & _NAN_TO_PANDAS)
+    if hidden and (codes < 0).any():
+        notice(
+            f"{column.title} has NaN, which counts as a gap, but pandas also reads the category "
+            f"{hidden[0]!r} as NaN; if that happened, read the rows with keep_default_na=False"
+        )
+    filled = (word for word in words if word in categories or not column.takes_as_gap(word))
+    place_of = {word: place for place, word in enumerate(dict.fromkeys(filled))}
     places = [place_of.get(word, np.nan) for word in words]
     places.append(np.nan)  # the code of a missing value is -1
-    return np.array(places, float)[codes], unique
+    return np.array(places, float)[codes], tuple(place_of)
+
+
+def _as_in_training(cells: list[Any], words: list[str], column: Column) -> list[str]:
+    """Spell `cells` as the categories that they stand for. A reader may have made "02" into 2.0."""
+    import pandas as pd
+
+    categories = column.words or ()
+    dates = pd.to_datetime(list(categories), errors="coerce", format="ISO8601", utc=True)
+    spellings: dict[object, list[str]] = defaultdict(list)
+    for category, day in zip(categories, dates, strict=True):
+        for meaning in (text_of(category), number_of(category, "."), day):
+            spellings[meaning].append(category)
+    spelled = []
+    for cell, word in zip(cells, words, strict=True):
+        if isinstance(cell, str) and cell in categories:
+            matches = [cell]
+        elif isinstance(cell, Number | np.bool_):
+            matches = spellings[cell]
+        elif isinstance(cell, date):
+            matches = spellings[pd.to_datetime(cell, utc=True)]
+        else:
+            matches = spellings[text_of(word)]
+        if len(matches) > 1 or (isinstance(cell, date) and dates.isna().all()):
+            raise InputError(
+                f"{quoted(word)} cannot be matched with the categories of {column.title}, such as "
+                f"{listed(map(quoted, matches or categories[:2]))}; give it as text, spelled alike"
+            )
+        spelled.append(matches[0] if matches else text_of(word))
+    return spelled
 
 
 def as_array(rows: Any, width: int, image_shape: tuple[int, ...] | None) -> np.ndarray:

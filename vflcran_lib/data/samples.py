@@ -4,20 +4,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .readers.cells import is_gap
+
 
 @dataclass(frozen=True)
 class Column:
     """A table's column of features.
 
     `words` lists the different texts of a column of text, and is None for a column of numbers.
-    `party` is the name of the party's file, if the data came divided. In a table without a
-    header, a column is not `named`, and its `name` is its place, counted from 1.
+    `party` is the name of the party's table, if the data came divided. In a table without a
+    header, a column is not `named`, and its `name` is its place, counted from 1. It is
+    `declared` if a DataFrame gives it the type of categories. `separator` is that of its text
+    file, and empty for a DataFrame. `mark` is the file's decimal mark, if a number showed it.
     """
 
     name: str
     words: tuple[str, ...] | None = None
     party: str = ""
     named: bool = True
+    declared: bool = False
+    separator: str = ","
+    mark: str = ""
+
+    def takes_as_gap(self, word: str) -> bool:
+        """Tell whether a text that is none of its categories is a gap. In a DataFrame none is."""
+        return bool(self.separator) and is_gap(word, among_text=True)
 
     @property
     def title(self) -> str:

@@ -87,7 +87,7 @@ class Training(Case):
     @property
     def uses_fast_trainer(self) -> bool:
         """Whether `train` runs it, side by side with others. If not, it runs through links."""
-        return self.settings.paper_learner and self.scheme.learner is None
+        return self.settings.paper_learner and self.scheme.key.learner is None
 
     @property
     def has_gains(self) -> bool:

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 from .._support import checks
 from .._support.files.channels import ChannelFile, read_channels
+from .._support.in_memory import InMemory, is_frame
 from ..data import with_parties
 from ..design.problem import SCHEMES
 from ..errors import InputError
@@ -102,6 +103,8 @@ class Grid:
         for name, value in changes.items():
             if name == "channels":
                 value = _read_files(value, files)
+            if name == "dataset":
+                value = _settled(value)
             if name == "schemes":
                 updates[name] = as_schemes(value)
             elif name == "curves":
@@ -172,18 +175,31 @@ def _sharing_antennas(changes: list[dict[str, Any]], total: int) -> list[dict[st
 def _is_list(name: str, value: Any) -> bool:
     if name in _LISTS_OF_NAMES or isinstance(value, str):
         return False
+    if name == "dataset" and (isinstance(value, Mapping) or is_frame(value)):
+        return False
+    if name == "channels" and (isinstance(value, Mapping) or hasattr(value, "__array__")):
+        return False
     return isinstance(value, Iterable)
+
+
+def _settled(dataset: Any) -> Any:
+    """Name data in memory by what it holds now, so that a sweep need not look again."""
+    if _is_list("dataset", dataset) and getattr(dataset, "ndim", 1) == 1:
+        return map(_settled, dataset)
+    name = Settings.check("dataset", dataset)
+    return name.now() if isinstance(name, InMemory) else name
 
 
 def _read_files(value: Any, files: dict[str, ChannelFile]) -> Any:
     """Note in `files` what each path of channels holds now, so that no edit splits a sweep."""
-    if _is_list("channels", value) and not hasattr(value, "dtype"):
+    if _is_list("channels", value):
         return [_read_files(item, files) for item in value]
     path = Settings.check("channels", value)
     if not path:
         return None
-    files[path] = value if isinstance(value, ChannelFile) else read_channels(path).file
-    return files[path]
+    file = value if isinstance(value, ChannelFile) else read_channels(path).file
+    files[file.path] = file
+    return file
 
 
 def _axis(name: str, values: Iterable[Any]) -> tuple[Any, ...]:
@@ -243,6 +259,7 @@ def as_grid(figure_or_grid: GridLike, settings: Settings | None = None, **change
                     "effect; leave it out, and pass the values to sweep as a keyword"
                 )
         grid = dataclasses.replace(grid, settings=settings)
-    # Files of channels are read again, because the grid may be older than they are.
-    changes.setdefault("channels", grid.axes.get("channels", grid.settings.channels))
+    # Channels and data are looked at again, because the grid may be older than their last edit.
+    for name in ("channels", "dataset"):
+        changes.setdefault(name, grid.axes.get(name, getattr(grid.settings, name)))
     return grid.replace(**changes)

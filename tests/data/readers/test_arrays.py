@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from vflcran_lib import load_dataset
-from vflcran_lib.data.readers import spreadsheet
+from vflcran_lib.data import limits
 from vflcran_lib.errors import DataWarning, InputError
 
 KEYS = ("x_train", "y_train", "x_test", "y_test")
@@ -182,6 +182,6 @@ def test_npz_claims_and_bombs(shape, filler, message, dtype, tmp_path):
     ("piece", "copies"), [(b"1,a\n", FILLER // 3), (b"1", FILLER), (b"1,", FILLER)]
 )
 def test_table_bombs(piece, copies, tmp_path, monkeypatch):
-    monkeypatch.setattr(spreadsheet, "MAX_TABLE_BYTES", 60_000_000)
+    monkeypatch.setattr(limits, "MAX_TABLE_BYTES", 60_000_000)
     (tmp_path / "a.csv").write_bytes(gzip.compress(b"x,label\n" + piece * copies, 1))
     refused_in_little_memory(tmp_path / "a.csv", "beyond the limit")

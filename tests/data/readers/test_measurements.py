@@ -33,13 +33,30 @@ def test_parties_may_hold_measurements(write, tmp_path):
     assert (data.train_labels.tolist(), data.test_labels.tolist()) == ([1250, 3.5], [-2])
 
 
-@pytest.mark.parametrize("labels", [PROGRESS, PROGRESS / 7, np.arange(442) % 150 + 300])
+@pytest.mark.parametrize("labels", [PROGRESS * 100, PROGRESS / 7, PROGRESS - 100])
 def test_arrays_of_measurements_are_no_classes(labels):
     data = Dataset(X, labels, X, labels)
     assert for_loss(data, "squared").train_labels.tolist() == labels.tolist()
     for refuse in (check_classes, lambda data: for_loss(data, "logistic")):
         with pytest.raises(InputError, match="measurements, not classes; set loss=squared"):
             refuse(data)
+
+
+@pytest.mark.parametrize("labels", [PROGRESS, np.arange(442) % 150 + 300])
+def test_arrays_that_can_be_classes_are_classes_with_a_notice(labels):
+    with pytest.warns(DataWarning, match="each counts as a class; pass measurements=True"):
+        data = Dataset(X, labels, X, labels)
+    assert data.classes == labels.max() + 1
+    assert (
+        for_loss(data, "squared").digest == Dataset(X, labels, X, labels, measurements=True).digest
+    )
+
+
+def test_many_codes_of_which_some_are_rare_are_classes_with_a_notice(tmp_path):
+    codes = 10 * np.r_[np.repeat(np.arange(100), 14), np.arange(100, 120)]
+    np.savez(tmp_path / "a.npz", x=np.ones((len(codes), 1)), y=codes)
+    with pytest.warns(DataWarning, match="each counts as a class"):
+        assert load_dataset(tmp_path / "a.npz").classes == 120
 
 
 def test_the_caller_can_overrule_the_guess():
@@ -77,4 +94,4 @@ def test_measurements_far_from_zero_ask_for_an_intercept(recwarn):
     warn_of_imbalance(Dataset(X, centred, X, centred))
     assert not recwarn
     with pytest.warns(DataWarning, match="mean 152.*intercept=true"):
-        warn_of_imbalance(Dataset(X, PROGRESS, X, PROGRESS))
+        warn_of_imbalance(Dataset(X, PROGRESS, X, PROGRESS, measurements=True))

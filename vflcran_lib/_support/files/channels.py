@@ -1,17 +1,20 @@
-"""A user's channels, read from an .npz or .mat file and known by their content."""
+"""A user's channels, from memory or from an .npz or .mat file, known by their content."""
 
 import hashlib
 import os
 import time
 import warnings
 import zipfile
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from ...errors import DataWarning, InputError
+from ..in_memory import InMemory
 from ..wording import count
 from . import matlab
 from .bounded import reading
@@ -33,7 +36,8 @@ _SETTLED_SECONDS = 2  # the coarsest clock of a file system
 class ChannelFile:
     """One content of a file, without its arrays. It stays usable when the file is gone.
 
-    `shape` is ([trials,] draws, servers, antennas, devices).
+    `shape` is ([trials,] draws, servers, antennas, devices). Arrays in memory count as a file, and
+    their `path` is an `InMemory`.
     """
 
     path: str
@@ -88,6 +92,9 @@ class Channels(ChannelFile):
 
 def read_channels(path: str) -> Channels:
     """Return what the file holds now. It is read again only if it may have changed."""
+    if isinstance(path, InMemory):
+        now = path.now()
+        return replace(_remembered(now, None, None), path=now)  # not an equal array's name
     with reading(path):
         place = Path(os.path.expanduser(path))
         if "\0" in path or not place.is_file():
@@ -99,9 +106,9 @@ def read_channels(path: str) -> Channels:
     return _remembered(str(path), place, version)
 
 
-def _read(path: str, place: Path, version: object) -> Channels:
+def _read(path: str, place: Path | None, version: object) -> Channels:
     """`version` changes with the file, so that an edited one is not remembered."""
-    arrays = _arrays(path, place)
+    arrays = _arrays(path, place) if place else _arrays_in_memory(cast(InMemory, path))
     others = sorted(name for name in arrays if name not in LINKS)
     if "uplink" not in arrays:
         names = [name[:40] for name in sorted(arrays)[:12]]
@@ -141,6 +148,16 @@ _remembered = lru_cache(maxsize=2)(_read)
 
 def _mean_gains(networks: np.ndarray) -> np.ndarray:
     return np.array([np.mean(np.abs(draws) ** 2, axis=(0, 2)) for draws in networks])
+
+
+def _arrays_in_memory(held: InMemory) -> dict[str, np.ndarray | None]:
+    """Return every name, with a copy of the links' arrays. The user's own stay writeable."""
+    given = held.content if isinstance(held.content, Mapping) else {"uplink": held.content}
+    arrays: dict[str, np.ndarray | None] = dict.fromkeys(map(str, given))
+    for link in arrays.keys() & LINKS:
+        arrays[link] = array = np.asarray(given[link]).copy()
+        check_array(f"{held}[{link}]", array.shape, array.dtype)
+    return arrays
 
 
 def _arrays(path: str, place: Path) -> dict[str, np.ndarray | None]:

@@ -2,12 +2,15 @@
 
 import re
 from enum import Enum
+from pathlib import Path
+
+from .bounded import reading
 
 
 class Format(Enum):
     """A format's `title`, as messages name it, and the pattern that its files begin with."""
 
-    ZIP = "a zip archive or a workbook", rb"PK(\x03\x04|\x05\x06)"
+    ZIP = "a zip archive", rb"PK(\x03\x04|\x05\x06)"
     GZIP = "packed by gzip", rb"\x1f\x8b"
     BZIP2 = "packed by bzip2", rb"BZh\d1AY"
     XZ = "packed by xz", rb"\xfd7zXZ"
@@ -38,3 +41,9 @@ def format_of(head: bytes) -> Format | None:
         if re.match(known.pattern, head, re.S):
             return known
     return None
+
+
+def format_of_file(path: Path) -> Format | None:
+    """Return the format of a file, if it is a known one."""
+    with reading(path), path.open("rb") as file:
+        return format_of(file.read(4096))

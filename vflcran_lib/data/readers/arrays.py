@@ -11,7 +11,7 @@ from ..._support.files.npy import array_members, read_member
 from ...errors import InputError
 from ..labels import REGRESSION
 from ..limits import MAX_MAGNITUDE, MAX_VALUES, check_size
-from ..notices import listed, notice, quoted
+from ..notices import USE_PANDAS, listed, notice, quoted
 from ..samples import Samples
 from .spreadsheet import number_of
 
@@ -32,10 +32,7 @@ def read_npz(path: Path) -> dict[str, np.ndarray]:
 def _layout(path: Path, names: list[str]) -> tuple[str, ...]:
     """Return the names of the arrays to read, and tell of the others."""
     if not names:
-        raise InputError(
-            f"{path} is a zip archive or a workbook without NumPy arrays; "
-            "unpack it, or save the sheet as CSV"
-        )
+        raise InputError(f"{path} is a zip archive without NumPy arrays; {USE_PANDAS}")
     layout = next((layout for layout in _LAYOUTS if set(layout) <= set(names)), ())
     others = [name for name in names if name not in layout]
     # Splitting anew would drop a test set that the user meant to give.

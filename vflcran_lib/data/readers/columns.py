@@ -44,7 +44,7 @@ class TableOptions:
 
     def check_names(self, source: object, headers: list[Header]) -> None:
         """Refuse a name that none of the tables has."""
-        known = [name for header in headers for name in header.names if name]
+        known = [header.names[column] for header in headers for column in header.named_columns]
         given = {"ignore_columns": self.ignore_columns, "id_columns": self.id_names}
         for setting, names in given.items():
             for name in names:
@@ -77,7 +77,7 @@ def feature_columns(
     header: Header, label: int | None, keys: Sequence[int], options: TableOptions
 ) -> list[int]:
     """Return the named columns that have no other job, and tell of identifiers left out unasked."""
-    taken = {label, *keys}
+    taken = {label, *keys, *header.index}
     given = {"ignore_columns": options.ignore_columns, "id_columns": options.id_names}
     for setting, names in given.items():
         columns = {column for name in names for column in header.places(name)}

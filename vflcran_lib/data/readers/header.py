@@ -1,20 +1,25 @@
 """A table's header: the names of its columns, and where its samples begin."""
 
+import math
 import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import ClassVar
 
 from ...errors import InputError
+from .cells import is_gap
 from .spreadsheet import text_of
 
 Row = tuple[int, list[str]]  # the number of its line, and its trimmed cells
+PLACES = ("first", "last")
 
 
 @dataclass(frozen=True)
 class Header:
     """The columns' `names`, and the first rows `below` them.
 
-    If no header is `written` in the file, the names are 1, 2, ...
+    If no header is `written` in the file, the names are 1, 2, ... Only a DataFrame has columns that
+    are its `index`. A row of empty cells is no sample, except below the line `gaps_count_below`.
     """
 
     path: Path
@@ -23,6 +28,14 @@ class Header:
     below: list[Row]
     last_line_ended: bool
     written: bool = True
+    index: tuple[int, ...] = ()
+    gaps_count_below: float = math.inf
+    row_word: ClassVar[str] = "line"
+
+    @property
+    def name(self) -> str:
+        """The table's name as a party."""
+        return self.path.name
 
     @property
     def first_line(self) -> int:
@@ -30,9 +43,25 @@ class Header:
         return self.below[0][0]
 
     @property
+    def named_columns(self) -> list[int]:
+        """The columns that have a name, other than a DataFrame's index."""
+        return [i for i, name in enumerate(self.names) if name and i not in self.index]
+
+    @property
     def data_columns(self) -> list[int]:
-        """The columns that have a name, other than identifiers."""
-        return [i for i, name in enumerate(self.names) if name and not is_identifier(name)]
+        """Those of them that are no identifiers."""
+        return [i for i in self.named_columns if not is_identifier(self.names[i])]
+
+    def place_at_end(self, label_column: str) -> int | None:
+        """Return the column that "first" or "last" stands for, if `label_column` is either."""
+        place = text_of(label_column).lower()
+        if place not in PLACES or len(self.data_columns) < 2:
+            return None
+        return self.data_columns[0 if place == "first" else -1]
+
+    def is_filled(self, column: int) -> bool:
+        """Tell whether a column has values. A contest's test table may have its labels empty."""
+        return not all(is_gap(cell, among_text=True) for cell in self.first_cells(column))
 
     def first_cells(self, column: int) -> list[str]:
         """Return a column's cells in the first rows."""

@@ -26,7 +26,16 @@ def key_columns(folder: Path, headers: list[Header], options: TableOptions) -> l
         return [[] for _ in headers]
     if options.id_columns:
         return _named_keys(folder, headers, options.id_columns)
+    index_names = {_index_names(header) for header in headers}
+    if len(index_names) == 1 and all(index_names) and not all(h.places("id") for h in headers):
+        return _named_keys(folder, headers, index_names.pop())
     return [[column] for column in _guessed_keys(folder, headers, options.ignore_columns)]
+
+
+def _index_names(header: Header) -> tuple[str, ...]:
+    """Return the names that the user gave to a DataFrame's index."""
+    names = (header.names[column] for column in header.index)
+    return tuple(name for name in names if not is_index(name))
 
 
 def _named_keys(folder: Path, headers: list[Header], names: tuple[str, ...]) -> list[list[int]]:
@@ -96,7 +105,9 @@ def _shared_names(headers: list[Header]) -> list[str]:
     return [name for name in names if all(header.places(name) for header in headers)]
 
 
-def common_rows(folder: Path, tables: list[Table], leader: int) -> list[list[int]]:
+def common_rows(
+    folder: Path, tables: list[Table], leader: int, may_drop: bool = True
+) -> list[list[int]]:
     """Return each table's rows of the samples that all hold, in the order of table `leader`."""
     if not tables[0].keys:
         return _rows_in_order(folder, tables)
@@ -117,6 +128,11 @@ def common_rows(folder: Path, tables: list[Table], leader: int) -> list[list[int
             for table, rows in zip(tables, rows_by_key, strict=True)
             if len(rows) < len(all_keys)
         ]
+        if not may_drop:
+            raise InputError(
+                f"the tables in {folder} hold different rows ({listed(lacks)}); give every party "
+                "all rows, with gaps where it has no values"
+            )
         notice(
             f"{folder}: left out {len(all_keys) - len(common):,} of {len(all_keys):,} rows, which "
             f"some party lacks ({listed(lacks)}); {len(common):,} remain"
@@ -147,7 +163,8 @@ def _rows_by_key(table: Table) -> dict[Key, int]:
                 problem = f"the identifier is empty or missing ({cell!r})"
                 raise table.error(row, column, f"{problem}; fill it or delete the row")
         if key in rows:
-            problem = f"the identifier {_shown(key)} is repeated from line {table.lines[rows[key]]}"
+            first = f"{table.header.row_word} {table.lines[rows[key]]}"
+            problem = f"the identifier {_shown(key)} is repeated from {first}"
             raise table.error(row, table.keys[0], f"{problem}; keep one row for each sample")
         rows[key] = row
     return rows

@@ -1,32 +1,45 @@
 """The user's own data: read its files, number its classes, and hold out a test set if need be."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..._support.files.signatures import Format, format_of
+from ..._support.files.signatures import Format, format_of_file
 from ...errors import InputError
 from ..labels import plain_spelling, refuse_measurements, warn_of_stray_classes
-from ..limits import MAX_CLASSES, unpacked
+from ..limits import MAX_CLASSES
 from ..notices import listed, notice
 from ..samples import Samples
 from .arrays import read_npz, samples_of
 from .columns import TableOptions
+from .frames import Frame
+from .header import Header
 from .idx import read_idx
-from .parties import read_parties
-from .sources import Source, source_of
+from .parties import join_parties, read_parties
+from .sources import source_of
 from .table_pair import read_tables
+from .workbooks import is_workbook
 
 TEST_EVERY = 5
 
 
-def read_own(path: Path, options: TableOptions) -> tuple[Samples, Samples, tuple[str, ...]]:
-    """Return the training samples, the test samples, and the names of the classes, if any."""
-    source = source_of(path)
-    if source.remark:
-        notice(f"{path}: {source.remark}")
-    sets = _read(path, source, options)
+def read_own(
+    path: Path, options: TableOptions, frames: Any = None
+) -> tuple[Samples, Samples, tuple[str, ...]]:
+    """Return the training samples, the test samples, and the names of the classes, if any.
+
+    With `frames`, a DataFrame or a dict of them, `path` is only their name in messages.
+    """
+    if frames is None:
+        sets = _read(path, options)
+    elif isinstance(frames, Mapping):
+        parties: list[Header] = [Frame.of(party, frame) for party, frame in frames.items()]
+        sets = join_parties(path, parties, [], options)
+    else:
+        sets = read_tables([Frame.of(path, frames)], options)
     train_shape = sets[0].features.shape[1:]
     test_shape = sets[-1].features.shape[1:]
     if train_shape != test_shape:
@@ -45,17 +58,18 @@ def read_own(path: Path, options: TableOptions) -> tuple[Samples, Samples, tuple
     return train, test, class_names
 
 
-def _read(path: Path, source: Source, options: TableOptions) -> list[Samples]:
+def _read(path: Path, options: TableOptions) -> list[Samples]:
     """Return one or two sets of samples. The content tells the format, because names mislead."""
+    source = source_of(path)
+    if source.remark:
+        notice(f"{path}: {source.remark}")
     if source.kind == "parties":
         return read_parties(path, source, options)
     first = source.train[0]
     if source.kind == "idx":
         arrays = {str(file): read_idx(file) for file in source.files}
     else:
-        with unpacked(first) as file:
-            known_format = format_of(file.read(4))
-        if known_format is not Format.ZIP:
+        if format_of_file(first) is not Format.ZIP or is_workbook(first):
             return read_tables(source.files, options)
         arrays = read_npz(first)
     options.refuse_for_arrays(first)

@@ -7,36 +7,47 @@ import numpy as np
 
 from ...errors import InputError
 from ..limits import check_size
-from ..notices import notice, suggestion
+from ..notices import USE_PANDAS, listed, notice, suggestion
 from ..samples import Samples
 from .columns import TableOptions, feature_columns
-from .header import Header
+from .frames import Frame, table_of
+from .header import PLACES, Header
 from .joins import common_rows, key_columns
-from .sources import PERHAPS_TABLE, TABLE, Source, names_of
+from .sources import NOT_TEXT, PERHAPS_TABLE, TABLE, Source, names_of, without_test_files
 from .spreadsheet import is_number
 from .table import Table
 from .table_labels import read_labels, unify_spellings
-from .table_pair import has_labels, read_features, warn_of_unlabelled_test
-from .top import PLACES, Top
+from .table_pair import read_features, warn_of_unlabelled_test
+from .top import opened
 
 
 def read_parties(folder: Path, source: Source, options: TableOptions) -> list[Samples]:
-    """Return the samples that all parties hold, in the labels' order, for one or two sets."""
+    """Return the samples in the parties' files, for one or two sets."""
     train = party_headers(folder, source.train, options, all_are_tables=bool(source.test))
+    test = []
+    if source.test:
+        test = party_headers(folder, source.test, options, all_are_tables=True)
+    return join_parties(folder, train, test, options)
+
+
+def join_parties(
+    folder: Path, train: list[Header], test: list[Header], options: TableOptions
+) -> list[Samples]:
+    """Return the samples that all parties hold, in the labels' order, for one or two sets."""
     options.check_names(folder, train)
     owner = _label_owner(folder, train, options.label_column)
     sets = [_tables(folder, train, owner, options)]
-    if source.test:
-        test = party_headers(folder, source.test, options, all_are_tables=True)
+    if test:
         places = test[owner].places(options.label_column)
-        if places and has_labels(test[owner], places[0]):
+        if places and test[owner].is_filled(places[0]):
             sets.append(_tables(folder, test, owner, options))
         else:
-            warn_of_unlabelled_test(f"the test set in {folder} ({names_of(source.test)})")
+            names = listed(header.name for header in test)
+            warn_of_unlabelled_test(f"the test set in {folder} ({names})")
     _check_features(folder, sets[0])
     columns_by_party = read_features([list(tables) for tables in zip(*sets, strict=True)])
     columns = tuple(
-        replace(column, party=table.path.name)
+        replace(column, party=table.header.name)
         for table, party_columns in zip(sets[0], columns_by_party, strict=True)
         for column in party_columns
     )
@@ -68,6 +79,10 @@ def party_headers(
             headers.append(header)
         else:
             others.append(path)
+    if len(headers) < 2:  # beside two tables of text, a workbook is more often a note or a copy
+        headers += [_header(path, options) for path in others if NOT_TEXT.fullmatch(path.name)]
+        headers.sort(key=lambda header: header.name)
+        others = [path for path in others if not NOT_TEXT.fullmatch(path.name)]
     if len(headers) < 2:
         example = f" such as {headers[0].path}" if headers else ""
         raise InputError(
@@ -76,7 +91,10 @@ def party_headers(
             f"folder, or a file{example}"
         )
     if others:
-        notice(f"{folder}: passed over {names_of(others)}; a party's file must be a table, as CSV")
+        notice(
+            f"{folder}: passed over {names_of(others)}; to make such a file a party, {USE_PANDAS} "
+            "in a dict of all parties"
+        )
     for header in headers:
         if not header.written and not options.by_order:
             raise InputError(f"{header.path} has no header; add one that names its identifier id")
@@ -84,7 +102,9 @@ def party_headers(
 
 
 def _header(path: Path, options: TableOptions) -> Header:
-    top = Top(path)
+    top = opened(path)
+    if isinstance(top, Frame):
+        return top
     names = ("id", options.label_column, *options.id_names)
     # A number would also be found among the samples.
     return top.naming(*(name for name in names if not is_number(name))) or top.by_shape()
@@ -97,6 +117,8 @@ def _header_if_table(path: Path, options: TableOptions) -> Header | None:
     try:
         header = _header(path, options)
     except InputError:
+        return None
+    if isinstance(header, Frame):
         return None
     fitting = [cells for _, cells in header.below if len(cells) == len(header.names) > 1]
     with_numbers = sum(any(map(is_number, cells)) for cells in fitting)
@@ -112,11 +134,13 @@ def _label_owner(folder: Path, headers: list[Header], label_column: str) -> int:
     """Return which of the tables has the labels."""
     owners = [party for party, header in enumerate(headers) if header.places(label_column)]
     if len(owners) > 1:
-        paths = [headers[party].path for party in owners]
+        labelled = [headers[party] for party in owners]
+        filled = [h.path for h in labelled if h.is_filled(h.places(label_column)[0])]
+        example = (without_test_files(filled) or [labelled[0].path])[0]
         raise InputError(
             f"the labels, {label_column!r}, are in several tables of {folder} "
-            f"({names_of(paths)}); keep them in one party's, or, if these are several data sets, "
-            f"name one, such as {paths[0]}"
+            f"({listed(header.name for header in labelled)}); keep them in one party's, or, if "
+            f"these are several data sets, name one, such as {example}"
         )
     if not owners:
         names = [name for header in headers for name in header.names]
@@ -133,7 +157,8 @@ def _tables(folder: Path, headers: list[Header], owner: int, options: TableOptio
     for party, keys in enumerate(key_columns(folder, headers, options)):
         header = headers[party]
         label = header.only_place(options.label_column) if party == owner else None
-        tables.append(Table(header, feature_columns(header, label, keys, options), label, keys))
+        columns = feature_columns(header, label, keys, options)
+        tables.append(table_of(header, columns, label, keys))
     return tables
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from ..notices import quoted
+from ..notices import USE_PANDAS, quoted
 from .columns import index_columns
 from .header import Header
 from .spreadsheet import Line, decoded, is_legacy, lines, number_of, split, text_of
@@ -25,13 +25,15 @@ class Rows:
     """A table's rows, of which the `used` columns are read. Each iteration reads the file anew.
 
     pandas would pad or cut rows of another width silently, and does not know a row's line.
-    `legacy_columns` collects the columns that hold bytes that are not UTF-8.
+    `legacy_columns` collects the columns that hold bytes that are not UTF-8, and `shown_mark` is
+    the decimal mark once a number has shown it.
     """
 
     def __init__(self, header: Header, used: list[int]) -> None:
         self.header = header
         self.used = used
         self.legacy_columns: set[int] = set()
+        self.shown_mark = ""
         self._width = max(column for column, name in enumerate(header.names) if name) + 1
         index = index_columns(header)
         self._unnamed = [c for c in range(self._width) if not header.names[c] and c not in index]
@@ -45,6 +47,9 @@ class Rows:
         writer = csv.writer(SimpleNamespace(write=written.append), delimiter=separator)
         source = lines(path, separator)
         for line, text in source:
+            if line > self.header.gaps_count_below and self._is_row_of_gaps(text):
+                yield line, '""' + separator * (self._width - 1) + "\n"
+                continue
             if line < self.header.first_line:
                 continue
             if self._is_plain(text):
@@ -59,6 +64,10 @@ class Rows:
             if is_legacy(text):
                 self.legacy_columns.update(c for c, cell in enumerate(cells) if is_legacy(cell))
             yield line, decoded(text)
+
+    def _is_row_of_gaps(self, text: str) -> bool:
+        separator = self.header.separator
+        return (separator in text or '"' in text) and not text.strip(separator + ' \t\n"')
 
     def _is_plain(self, text: str) -> bool:
         """Tell whether pandas can take a line as it is, which saves splitting it here."""
@@ -148,6 +157,7 @@ class Rows:
                     continue
                 marks = [mark for mark in ".," if not math.isnan(number_of(cell, mark))]
                 if len(marks) == 1:
+                    self.shown_mark = marks[0]
                     return marks[0]
                 if marks and doubt is None and ("," in cell or separator not in ", "):
                     doubt = (line, column, cell)
@@ -158,5 +168,5 @@ class Rows:
             line,
             column,
             f"{quoted(text_of(cell))} is ambiguous: its mark may be decimal or group thousands; "
-            "save with commas between cells, decimal points and no grouping",
+            f"save with commas between cells, decimal points and no grouping, or {USE_PANDAS}",
         )

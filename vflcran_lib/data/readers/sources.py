@@ -15,12 +15,16 @@ from .idx import ROLES, idx_files, idx_folders, require
 #: Names of files that must be tables, and of files that may as well be notes.
 TABLE = re.compile(r".*\.(csv|tsv)(\.gz)?", re.I)
 PERHAPS_TABLE = re.compile(r"(.*\.(txt|dat|data|tab|psv)|[^.]*)(\.gz)?", re.I)
+_NOT_TEXT = "xls[xmb]?|ods|parquet"
+#: Names of workbooks and Parquet files. In a folder, tables of text come before them.
+NOT_TEXT = re.compile(rf".*\.({_NOT_TEXT})", re.I)
 _NO_DATA = re.compile(
     r"(\.|~\$).*|(readme|licen[cs]e)(\.\w+)?|thumbs\.db|desktop\.ini|.*\.(md|py|ipynb|pdf|png)",
     re.I,
 )
-_ENDS_IN_TRAIN = re.compile(r"(?!\.)(.*[-_. ])?(train)\.(csv|tsv|txt)(\.gz)?", re.I)
+_ENDS_IN_TRAIN = re.compile(rf"(?!\.)(.*[-_. ])?(train)\.(csv|tsv|txt|{_NOT_TEXT})(\.gz)?", re.I)
 _WORD_TRAIN = re.compile(r"(?<![a-z])train(ing)?(?![a-z])")
+_WORD_TEST = re.compile(r"(?<![a-z])(test(ing)?|tst|tes)(?![a-z])")
 _TEST_SUFFIXES = {".data": ".test", ".train": ".test", ".trn": ".tst", ".tra": ".tes"}
 
 
@@ -68,6 +72,11 @@ def names_of(paths: list[Path]) -> str:
     return listed(path.name for path in paths)
 
 
+def without_test_files(paths: list[Path]) -> list[Path]:
+    """Return the files whose names do not mark them as a test set."""
+    return [path for path in paths if not _WORD_TEST.search(path.name.lower())]
+
+
 def _tables(paths: list[Path]) -> list[Path]:
     return [path for path in paths if TABLE.fullmatch(path.name)]
 
@@ -108,9 +117,11 @@ def _test_names(path: Path) -> list[str]:
 def _pairs(files: list[Path]) -> dict[Path, Path]:
     """Return the test file of each table among `files` that has one."""
     by_name = {path.name.lower(): path for path in files}
+    takes_any_format = len(_tables(files)) < 2
     pairs = {}
     for path in files:
         is_table = TABLE.fullmatch(path.name) or PERHAPS_TABLE.fullmatch(path.name)
+        is_table = is_table or (NOT_TEXT.fullmatch(path.name) if takes_any_format else None)
         tests = [by_name[name] for name in _test_names(path) if name in by_name]
         if tests and (is_table or path.suffix.lower() in _TEST_SUFFIXES):
             pairs[path] = tests[0]
@@ -169,6 +180,7 @@ def _source_of_subfolders(folder: Path) -> Source | None:
         return None
     files = candidate_files(train_folder) + candidate_files(test_folder)
     tables = _tables(files) or [path for path in files if PERHAPS_TABLE.fullmatch(path.name)]
+    tables = tables or [path for path in files if NOT_TEXT.fullmatch(path.name)]
     train = [path for path in tables if path.parent == train_folder]
     by_name = {path.name.lower(): path for path in files if path.parent == test_folder}
     if not train:

@@ -14,7 +14,8 @@ from typing import IO
 
 from ..._support.files.bounded import BLOCK_BYTES
 from ...errors import InputError
-from ..limits import MAX_LINE_CHARACTERS, MAX_SAMPLES, MAX_TABLE_BYTES, unpacked
+from ..limits import MAX_LINE_CHARACTERS, check_table_size, unpacked
+from ..notices import USE_PANDAS
 
 Line = tuple[int, str]
 BOOLEANS = {"false": 0, "true": 1}
@@ -44,11 +45,7 @@ def scan(path: Path) -> bool:
         for block in iter(partial(file.read, BLOCK_BYTES), b""):
             size += len(block)
             line_count += max(block.count(b"\n"), block.count(b"\r"))
-            if size > MAX_TABLE_BYTES or line_count > MAX_SAMPLES:
-                raise InputError(
-                    f"{path} is beyond the limits of a table, {MAX_TABLE_BYTES:,} unpacked bytes "
-                    f"and {MAX_SAMPLES:,} lines; use a part of it"
-                )
+            check_table_size(path, size, line_count)
             end = end[-4:] + block[-4:]
     return end.rstrip(b"\0\x1a").endswith((b"\n", b"\r"))
 
@@ -82,7 +79,7 @@ def rows(path: Path, separator: str) -> Iterator[tuple[int, list[str]]]:
             yield line, cells
 
 
-def _encoding(head: bytes) -> str:
+def encoding_of(head: bytes) -> str:
     for mark, encoding in _BYTE_ORDER_MARKS.items():
         if head.startswith(mark):
             return encoding
@@ -93,13 +90,13 @@ def _encoding(head: bytes) -> str:
 
 
 def _decoded_lines(path: Path, file: IO[bytes]) -> Iterator[str]:
-    encoding = _encoding(file.read(256))
+    encoding = encoding_of(file.read(256))
     file.seek(0)
     with io.TextIOWrapper(file, encoding, "surrogateescape") as text:
         try:
             for line in iter(partial(text.readline, MAX_LINE_CHARACTERS), ""):
                 if "\0" in line:
-                    raise InputError(f"{path} is not a text file; save it as CSV in UTF-8")
+                    raise InputError(f"{path} is not a text file; {USE_PANDAS}")
                 if len(line) == MAX_LINE_CHARACTERS:
                     raise InputError(
                         f"{path} has a line beyond the limit of {MAX_LINE_CHARACTERS:,} "

@@ -94,6 +94,10 @@ class Table:
         blocks = [[_trimmed(frame[column]) for column in columns] for frame in frames]
         return [np.concatenate(parts) for parts in zip(*blocks, strict=True)]
 
+    def is_declared(self, place: int) -> bool:
+        """Tell whether the user has given the feature at `place` the type of categories."""
+        return False
+
     def error(self, row: int, column: int, problem: str) -> InputError:
         """Return an error that names the line of sample `row`, and the column."""
         return self.header.error(self.lines[row], column, problem)

@@ -8,6 +8,7 @@ from ...errors import InputError
 from ..labels import MISSING, REGRESSION, classes_of, find_stray, whole
 from ..limits import MAX_CLASSES, MAX_LABEL_CHARACTERS, MAX_MAGNITUDE
 from ..notices import notice, quoted
+from .frames import FrameTable
 from .spreadsheet import is_number, number_of
 from .table import Table
 
@@ -16,6 +17,8 @@ _ONE_OR_THOUSAND = re.compile(r"[+-]?[1-9]\d{0,2}[.,]000")
 
 def read_labels(table: Table, measurements: bool) -> np.ndarray:
     """Return the labels, (samples,): measurements as floats, or classes as they are spelled."""
+    if isinstance(table, FrameTable):
+        return table.labels(measurements)
     column = table.label
     assert column is not None
     labels = table.texts[column].tolist()
@@ -41,7 +44,7 @@ def read_labels(table: Table, measurements: bool) -> np.ndarray:
 
 def unify_spellings(sets: list[np.ndarray]) -> list[np.ndarray]:
     """Make the spellings of one class, such as 2 and 2.0, equal in all `sets` of labels."""
-    if sets[0].dtype.kind == "f":
+    if sets[0].dtype != object:  # measurements, or a DataFrame's labels
         return sets
     classes = classes_of(label for labels in sets for label in labels)
     return [np.array([classes[label] for label in labels]) for labels in sets]

@@ -3,21 +3,23 @@
 import math
 import re
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ...errors import InputError
 from ..labels import TOTAL
-from ..notices import listed, notice, quoted
+from ..notices import USE_PANDAS, listed, notice, quoted
 from ..samples import Column, Samples
 from .cells import is_gap, is_text_column
 from .columns import TableOptions, feature_columns, warn_of_identifiers
+from .frames import Frame, FrameTable, shared_words, table_of
 from .header import Header
 from .table import Table
 from .table_labels import read_labels, unify_spellings
-from .top import LabelsNotFound, find_labels
+from .top import LabelsNotFound, Top, find_labels, opened
 
 _PIXEL = re.compile(r"pixel_?\d+", re.I)
 
@@ -31,28 +33,30 @@ class _Typo(NamedTuple):
     cell: str
 
 
-def read_tables(paths: list[Path], options: TableOptions) -> list[Samples]:
+def read_tables(sources: Sequence[Path | Frame], options: TableOptions) -> list[Samples]:
     """Read one table, or a training and a test table: as images, if they hold a square's pixels."""
+    tops = [opened(source) for source in sources]
+    path = tops[0].path
     if options.by_order:
         raise InputError(
-            f"id_columns=order joins the tables of parties, and {paths[0]} is a single table; "
+            f"id_columns=order joins the tables of parties, and {path} is a single table; "
             "drop it, or name the parties' folder"
         )
-    labelled = [find_labels(paths[0], options.label_column)]
-    for path in paths[1:]:
-        test = _find_test_labels(path, options.label_column, *labelled[0])
+    labelled = [find_labels(tops[0], options.label_column)]
+    for top in tops[1:]:
+        test = _find_test_labels(top, options.label_column, *labelled[0])
         if test is None:
-            warn_of_unlabelled_test(path)
+            warn_of_unlabelled_test(top.path)
         else:
             labelled.append(test)
-    options.check_names(paths[0], [header for header, _ in labelled])
+    options.check_names(path, [header for header, _ in labelled])
     tables = [
-        Table(header, feature_columns(header, label, (), options), label)
+        table_of(header, feature_columns(header, label, (), options), label)
         for header, label in labelled
     ]
     if not tables[0].columns:
         raise InputError(
-            f"{paths[0]} has no features beside its labels, identifiers and ignore_columns; "
+            f"{path} has no features beside its labels, identifiers and ignore_columns; "
             "rename a feature that is called id, or name the folder if other parties hold them"
         )
     (columns,) = read_features([tables])
@@ -65,11 +69,11 @@ def read_tables(paths: list[Path], options: TableOptions) -> list[Samples]:
 
 
 def _find_test_labels(
-    path: Path, label_column: str, train: Header, train_label: int
+    top: Top | Frame, label_column: str, train: Header, train_label: int
 ) -> tuple[Header, int] | None:
     """Return a test table's header and its column of labels, unless the labels are withheld."""
     try:
-        header, label = find_labels(path, label_column)
+        header, label = find_labels(top, label_column)
     except LabelsNotFound:
         return None
     found_by_place = not header.written or not header.places(label_column)
@@ -77,14 +81,9 @@ def _find_test_labels(
     same_name = header.written and header.names[label] == train.names[train_label]
     if found_by_place and lacks_a_column and not same_name:
         return None
-    if not has_labels(header, label):
+    if not header.is_filled(label):
         return None
     return header, label
-
-
-def has_labels(header: Header, column: int) -> bool:
-    """Tell whether a column of labels is filled. A contest's test table may have it empty."""
-    return not all(is_gap(cell, among_text=True) for cell in header.first_cells(column))
 
 
 def warn_of_unlabelled_test(test: object) -> None:
@@ -117,20 +116,33 @@ def read_features(parties: list[list[Table]]) -> list[list[Column]]:
         for table in tables:
             table.read()
         warn_of_identifiers(train.header, train.columns, train.numbers)
-        words = _settle_words(tables, typos)
-        columns.append(
-            [
-                Column(name, words.get(place), named=train.header.written)
-                for place, name in enumerate(train.feature_names)
-            ]
-        )
+        if isinstance(train, FrameTable):
+            words = shared_words(cast(list[FrameTable], tables))
+        else:
+            words = _settle_words(tables, typos)
+        columns.append([_column(train, p, words.get(p)) for p in range(len(train.columns))])
     if typos:
         raise InputError(_describe(typos))
     return columns
 
 
+def _column(train: Table, place: int, words: tuple[str, ...] | None) -> Column:
+    """Record how a column was read, so that new rows can be read alike."""
+    header = train.header
+    return Column(
+        header.names[train.columns[place]],
+        words,
+        named=header.written,
+        declared=train.is_declared(place),
+        separator=header.separator,
+        mark=train.rows.shown_mark,
+    )
+
+
 def _align_columns(train: Table, test: Table) -> None:
     """Put the test table's features in the training table's order."""
+    if type(train) is not type(test):
+        raise InputError(f"only one of {train.path} and {test.path} is Parquet; save both alike")
     names = train.feature_names
     if names == test.feature_names:
         return
@@ -194,6 +206,6 @@ def _describe(typos: list[_Typo]) -> str:
             f"{table.decimal_mark!r}"
         )
     return (
-        f"{'; '.join(descriptions)}; correct or empty such cells, "
-        "or name their columns in ignore_columns"
+        f"{'; '.join(descriptions)}; correct or empty such cells, name their columns in "
+        f"ignore_columns, or {USE_PANDAS}"
     )

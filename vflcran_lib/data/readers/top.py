@@ -6,16 +6,19 @@ from itertools import islice
 from pathlib import Path
 from statistics import fmean, mode
 
+from ..._support.files.signatures import Format, format_of_file
 from ...errors import InputError
 from ..labels import whole
 from ..notices import notice, suggestion
 from .cells import is_gap
 from .formats import refuse_foreign
-from .header import Header, Row, places_of
+from .frames import Frame
+from .header import PLACES, Header, Row, places_of
+from .parquet import read_parquet
 from .spreadsheet import is_legacy, is_number, rows, scan, text_of
+from .workbooks import is_workbook, read_sheet
 
 HEADER_ROWS = 100  # how far down the header may stand
-PLACES = ("first", "last")
 _SEPARATORS = ";\t|, "  # commas and spaces also occur within cells, so they lose a tie
 _JUDGED_CELLS = 30  # so many of a row tell numbers from names
 _TOP_CHARACTERS = 100_000  # of a wide table, a few rows show the shape
@@ -120,7 +123,7 @@ class Top:
         first = body[0]
         # A sample need not have a number, so a row of text is judged by whether its words recur.
         if first < start and _share_recurring(top[first], top[first + 1 :]) > 0.5:
-            return self._without_header(first)
+            return self.without_header(first)
         samples_of_text = (_share_recurring(top[i], top[i + 1 :]) for i in range(first + 1, start))
         if start == len(top) or any(samples_of_text):
             return self._header(separator, first)
@@ -129,9 +132,9 @@ class Top:
         above = top[start - 1] if start else []
         if _width(above) >= max(width - 1, 2) and len(_filled(above)) >= min(width - 1, 2):
             return self._header(separator, start - 1)
-        return self._without_header(start)
+        return self.without_header(start)
 
-    def _without_header(self, start: int) -> Header:
+    def without_header(self, start: int) -> Header:
         below = self.rows[self.separator][start:]
         used = {column for _, cells in below for column, cell in enumerate(cells) if cell}
         widths = [_width(cells) for _, cells in below]
@@ -156,6 +159,15 @@ class Top:
         """Return the cells of the row above a written header, if there is one."""
         upper = [cells for line, cells in self.rows[header.separator] if line < header.first_line]
         return upper[-2] if len(upper) > 1 else []
+
+
+def opened(path: Path | Frame) -> Top | Frame:
+    """Open a table. A file's content tells its format, because names mislead."""
+    if isinstance(path, Frame):
+        return path
+    if format_of_file(path) is Format.PARQUET:
+        return Frame.of(path, read_parquet(path))
+    return Top(read_sheet(path) if is_workbook(path) else path)
 
 
 def _filled(cells: list[str]) -> list[str]:
@@ -231,28 +243,36 @@ def _has_row_names(names: list[str], below: list[list[str]]) -> bool:
     return len(firsts) == len(below) and fmean(fractions) < 0.5
 
 
-def find_labels(path: Path, label_column: str) -> tuple[Header, int]:
+def find_labels(top: Top | Frame, label_column: str) -> tuple[Header, int]:
     """Return the header of a table that must hold labels, and their column."""
-    top = Top(path)
+    if isinstance(top, Frame):
+        label = top.label_place(label_column)
+        if label is None:
+            raise _labels_not_found(top, label_column)
+        return top, label
     header = top.naming(label_column)
     if header and not _is_sample(top, header, label_column):
         return header, header.only_place(label_column)
     header = top.by_shape()
-    place = text_of(label_column).lower()
-    if place in PLACES and len(header.data_columns) > 1:
-        label = header.data_columns[0 if place == "first" else -1]
+    label = header.place_at_end(label_column)
+    if label is not None:
         _warn_of_doubtful_first_row(header, label)
         return header, label
     if not header.written:
         raise InputError(
-            f"{path} has no header: line {header.first_line} looks like a sample; "
+            f"{top.path} has no header: line {header.first_line} looks like a sample; "
             "set label_column to 'first' or 'last', or add a header"
         )
-    raise LabelsNotFound(
-        f"{path} has no column {label_column!r} beside the features; its header begins "
-        f"{[name[:30] for name in header.names[:12]]}; set label_column"
-        + suggestion(" (to {!r}?)", label_column, header.names)
-        + (", or save the file as UTF-8, which it is not" if top.legacy else "")
+    raise _labels_not_found(header, label_column, top.legacy)
+
+
+def _labels_not_found(header: Header, label_column: str, legacy: bool = False) -> LabelsNotFound:
+    names = [header.names[column] for column in header.named_columns]
+    return LabelsNotFound(
+        f"{header.path} has no column {label_column!r} beside the features; its header begins "
+        f"{[name[:30] for name in names[:12]]}; set label_column"
+        + suggestion(" (to {!r}?)", label_column, names)
+        + (", or save the file as UTF-8, which it is not" if legacy else "")
     )
 
 
