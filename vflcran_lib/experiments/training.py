@@ -11,7 +11,7 @@ from .._support.sharing import no_sharing, unshared
 from .._support.streams import running, stream
 from ..data import Dataset, randomize_labels
 from ..data.label_privacy import check_label_epsilon
-from ..errors import DivergenceError, say_where
+from ..errors import DivergenceError, InputError, say_where
 from ..inputs import check_round_size
 from ..learning import trainer
 from ..learning.fast.divergence import report_divergence
