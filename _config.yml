@@ -46,8 +46,8 @@ sphinx:
     # A search for one of these finds its page first.
     explained_terms:
       notation: [notation, symbols, glossary]
-      vertical_fl: [vertical federated learning, Algorithm 1, sub-models]
-      cloud_ran: [Cloud-RAN, over-the-air computation, path loss, fading, stragglers]
+      vertical_fl: [vertical federated learning, Fig. 1, Fig. 2, Algorithm 1, sub-models]
+      cloud_ran: [Cloud-RAN, Fig. 3, over-the-air computation, path loss, fading, stragglers]
       theorem1: [Theorem 1, Lemma 1, optimality gap, convergence bound]
       bias: [bias, debiasing]
       uplink: [Algorithm 2, uplink design, beamformer, quantisation, quantization]
@@ -68,6 +68,13 @@ sphinx:
       own_channels: [Sionna, MATLAB]
       cluster: [Dask]
       cite: [BibTeX]
+    # The same for the paper's equations, from the first number to the last.
+    explained_equations:
+      vertical_fl: [[1, 5]]
+      cloud_ran: [[6, 21]]
+      theorem1: [[22, 27], [47, 59]]
+      uplink: [[28, 29], [31, 38]]
+      downlink: [[30, 30], [39, 46]]
     autodoc_member_order: bysource
     autodoc_typehints: none
     toc_object_entries_show_parents: hide
@@ -79,11 +86,11 @@ sphinx:
     default_role: literal
     html_show_copyright: false
     myst_heading_anchors: 3
-    nb_merge_streams: true
     suppress_warnings: [myst.domains]
     html_theme_options:
       navbar_persistent: [] # with the default, the button that opens the sidebar does nothing
       use_fullscreen_button: false
+      back_to_top_button: false # on a phone it would cover the sliders
     # In the PDF a picture comes before HTML, and HTML before plain text.
     nb_mime_priority_overrides: [[latex, image/svg+xml, 15], [latex, text/html, 55]]
     latex_domain_indices: false

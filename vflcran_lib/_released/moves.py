@@ -72,6 +72,9 @@ _PLOTLY_FIGURES = "embed explore_bits explore_sweep"
 
 #: Functions that have left a package, and the modules that hold them.
 MOVED_NAMES = {
+    f"{_BOOK}.notebook.report.show_differences": f"{_LIBRARY}._released.differing_settings",
+    f"{_BOOK}.studies.short_rounds.Dropout": f"{_LIBRARY}._released.link_wrappers",
+    f"{_BOOK}.studies.short_rounds.PowerPenalty": f"{_LIBRARY}._released.link_wrappers",
     **{f"plots.{name}": f"{_BOOK}.drawings" for name in _DRAWINGS.split()},
     **{f"plots.{name}": MOVED["plots.interactive"] for name in _PLOTLY_FIGURES.split()},
 }

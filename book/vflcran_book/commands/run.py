@@ -19,8 +19,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "run",
         help="rerun a chapter with other parameters",
-        description="Rerun a chapter through papermill. Leaves a notebook and an HTML page.",
-        epilog="Example: vflcran run capacity --set capacities_mbps=40,80,inf --set rounds=50",
+        description="Rerun a chapter through papermill. Leaves its figures, a notebook and a page.",
+        epilog="Example: vflcran run capacity --set capacities_mbps=40,80,inf --set antennas=4",
     )
     names = ", ".join(chapter_names())
     parser.add_argument("chapter", nargs="?", metavar="CHAPTER", help=f"one of {names}")
@@ -36,7 +36,7 @@ def add_parser(subparsers: Any) -> None:
         type=Path,
         default=Path("vflcran-output"),
         metavar="DIR",
-        help="folder for the notebook and the page (default: %(default)s)",
+        help="folder for the figures, the notebook and the page (default: %(default)s)",
     )
     parser.add_argument(
         "--list", action="store_true", help="list the parameters, with units and defaults, and stop"
@@ -66,11 +66,13 @@ def _run(arguments: argparse.Namespace) -> None:
 
     from ..publishing.copies import readers_copy
     from ..publishing.execution import execute
+    from ..publishing.figure_files import FigureFiles
     from ..publishing.site import render_page
 
     print(f"Running {chapter}", file=sys.stderr)
     changes = {name: values[name] for name in given}
-    notebook = execute(chapter, changes, progress=sys.stderr.isatty())
+    figures = FigureFiles(chapter, folder)
+    notebook = execute(chapter, changes, progress=sys.stderr.isatty(), figures=figures)
     nbformat.write(readers_copy(notebook), folder / f"{chapter}.ipynb")
     print(f"notebook: {folder / f'{chapter}.ipynb'}", flush=True)
     page = folder / f"{chapter}.html"

@@ -11,6 +11,7 @@ from sphinx import addnodes
 from sphinx.application import Sphinx
 from sphinx.transforms import SphinxTransform
 
+from ..notebook import CAPTION_START
 from ..notebook.parameters import declared, header
 from ..publishing import contents
 
@@ -67,15 +68,16 @@ class NumberFigures(SphinxTransform):
     def apply(self, **options: Any) -> None:
         for output in list(self.document.findall(_is("mime_bundle"))):
             html = output.next_node(nodes.raw)
-            if not (html and html.astext().startswith('<p class="figure-caption">')):
+            if not (html and html.astext().startswith(CAPTION_START)):
                 continue
-            text, origin = BeautifulSoup(html.astext(), "html.parser").select("span, small")
+            *marks, text, origin = BeautifulSoup(html.astext(), "html.parser").select("p > *")
             shown = output.previous_sibling()
             if shown is None:
                 raise ValueError(f"{self.env.docname}: no figure precedes {text.text!r}")
             for image in shown.findall(nodes.image):
                 image.setdefault("alt", re.split(r"(?<!Fig)\. ", text.text)[0])
-            caption = nodes.caption("", f"{text.text} ")
+            caption = nodes.caption("", "", *(nodes.strong("", f"{mark.text} ") for mark in marks))
+            caption += nodes.Text(f"{text.text} ")
             unbroken = origin.text.replace(" = ", "\xa0=\xa0")
             caption += nodes.inline("", unbroken, classes=["origin"], support_smartquotes=False)
             output.parent.remove(shown)

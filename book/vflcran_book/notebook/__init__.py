@@ -15,6 +15,8 @@ from .rerun import first_on_rerun, is_rerun, note_changes
 __all__ = ["caption", "first_on_rerun", "glue", "is_rerun", "start"]
 
 GLUE_PREFIX = "application/papermill.record/"  # of the outputs that myst-nb hides
+CAPTION_START = '<p class="figure-caption">'
+_NOT_YOURS = "The book's figure, not your run."
 _NOTEBOOK_BACKENDS = ("inline", "ipympl", "widget", "nbagg", "notebook")
 
 
@@ -30,7 +32,10 @@ def start(chapter: str, namespace: dict[str, Any]) -> Settings:
 
     names = list(declared(chapter))
     names += _added_names(namespace.get("In", []), names)
-    values, settings = resolve(chapter, {n: namespace[n] for n in names if n in namespace})
+    # A downloaded chapter lacks the parameters that its source has gained since.
+    given = {name: parameter.default for name, parameter in declared(chapter).items()}
+    given |= {name: namespace[name] for name in names if name in namespace}
+    values, settings = resolve(chapter, given)
     namespace.update(values)
     note_changes(changed(chapter, values))
     _draw_in_the_notebook()
@@ -93,9 +98,9 @@ def glue(name: str, value: Any, format_spec: str = "") -> None:
 def caption(text: str, origin: str = "") -> None:
     """Show the open figure, or take the last output, and put a caption of plain text under it.
 
-    `text` names what is drawn in its first sentence, and then says what to see. `origin` says
-    whether the result is live or stored, and gives its settings. The plots of sweeps know theirs:
-    their heading moves from the picture into the caption. The book's pages number the figure.
+    `text` names what is drawn in its first sentence, and then says what to see. `origin` begins
+    with "Live" or "Stored", and gives the settings. The plots of sweeps know theirs: their heading
+    moves from the picture into the caption. The book's pages number the figure.
     """
     import matplotlib.pyplot as plt
     from IPython.display import display
@@ -105,6 +110,11 @@ def caption(text: str, origin: str = "") -> None:
     if plt.get_fignums():
         origin = " ".join([origin, *take_notes(plt.gcf())]).strip()
         plt.show()
+    # Downloaded chapters draw a live run into some stored figures, and say so in the origin.
+    only_stored = origin.startswith("Stored") and "live" not in origin.lower()
+    mark = _NOT_YOURS if only_stored and is_rerun() else ""
     parts = f"<span>{escape(text)}</span> <small>{escape(origin)}</small>"
-    html = f'<p class="figure-caption">{parts}</p>'
-    display({"text/html": html, "text/plain": f"{text} {origin}".strip()}, raw=True)
+    if mark:
+        parts = f"<b>{mark}</b> {parts}"
+    html = f"{CAPTION_START}{parts}</p>"
+    display({"text/html": html, "text/plain": f"{mark} {text} {origin}".strip()}, raw=True)

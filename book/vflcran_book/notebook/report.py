@@ -8,17 +8,18 @@ import matplotlib.pyplot as plt
 import pandas as pd
 from IPython.display import HTML, display
 
+from vflcran_lib._released import moved_names
 from vflcran_lib.experiments.grids import Grid
 from vflcran_lib.experiments.sweeps import sweep
 from vflcran_lib.experiments.tables import to_csv, unfold_curves
-from vflcran_lib.plots.series import with_excess
+from vflcran_lib.plots.series import place_columns, with_excess
 from vflcran_lib.plots.sweep_figure import plot_sweep
+from vflcran_lib.schemes import ERROR_FREE
 from vflcran_lib.settings import Settings
 
 from ..claims.sentences import rounded
 from ..studies import STUDIES, stored
 from . import caption as show_caption
-from .rerun import is_rerun
 from .verdicts import (
     badge,
     badges,
@@ -38,13 +39,16 @@ __all__ = [
     "median",
     "offer_csv",
     "rounded",
-    "show_differences",
     "show_findings",
     "show_live",
     "show_revisions",
     "show_stored",
     "show_verdicts",
+    "why_noise_helps",
 ]
+__getattr__ = moved_names(__name__)
+
+_VISIBLE_EXCESS = 0.02  # percent; the figure cannot tell less from zero
 
 
 def median(table: pd.DataFrame, metric: str, scheme: str = "joint", **point: object) -> float:
@@ -76,16 +80,23 @@ def _show(caption: str) -> None:
 
 
 def show_stored(
-    name: str, metrics: Sequence[str] | None = None, *, caption: str = ""
+    name: str,
+    metrics: Sequence[str] | None = None,
+    *,
+    caption: str = "",
+    schemes: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Draw one of the book's stored studies, offer its CSV, and return its table.
 
-    The settings follow the `caption`. Without one, they head the figure.
+    The settings follow the `caption`. Without one, they head the figure. `schemes` keeps only
+    those, beside the error-free run.
     """
     table = stored(name)
     if table.empty:
         print(f"No trial of this study is stored yet. `vflcran paper {name}` computes it.")
         return table
+    if schemes:
+        table = table[table["scheme"].isin([*schemes, ERROR_FREE])]
     plot_sweep(table, STUDIES[name], origin="Stored with the book", metrics=metrics)
     _show(caption)
     offer_csv(with_excess(table), name)
@@ -97,53 +108,28 @@ def show_live(
 ) -> pd.DataFrame:
     """Compute `grid` now, draw it, offer its CSV, judge it if it can be, and return its table.
 
-    On a rerun, a stored `study` is drawn behind it, above a table of the settings in which the two
-    differ. By default that is the study with the grid's name. `trials_name` is the chapter's
-    parameter that sets the grid's trials.
+    `trials_name` is the chapter's parameter that sets the grid's trials. Only downloaded chapters
+    pass `study`; a stored study has a figure of its own.
     """
     table = sweep(grid)
-    counterpart = _counterpart(grid, study or grid.name) if is_rerun() else None
-    plot_sweep(table, grid, origin="Live, from this page's parameters", stored=counterpart)
-    if caption and counterpart:
-        caption += " The pale lines are the medians stored with the book."
-    _show(caption)
+    plot_sweep(table, grid, origin="Live, from this page's parameters")
+    _show(caption and caption + why_noise_helps(table, grid.settings))
     offer_csv(with_excess(table), f"{grid.name}_live")
-    if counterpart:
-        offer_csv(with_excess(counterpart[0]), study or grid.name)
-        show_differences(grid, counterpart[1])
     show_live_verdicts(table, grid, trials_name)
     return table
 
 
-def _counterpart(grid: Grid, name: str) -> tuple[pd.DataFrame, Grid] | None:
-    """Return the stored study `name`, if it sweeps the same settings as `grid`."""
-    study = STUDIES.get(name)
-    if not isinstance(study, Grid) or study.varied != grid.varied:
-        return None
-    table = stored(name)
-    return None if table.empty else (table, study)
-
-
-def _setting_texts(run: Grid | Settings) -> dict[str, str]:
-    """Return each setting's value as text. A swept setting has all its values."""
-    points = run.points() if isinstance(run, Grid) else [run]
-    texts = {}
-    for name in vars(points[0]):
-        values = dict.fromkeys(getattr(point, name) for point in points)
-        words = [f"{value:g}" if isinstance(value, float) else str(value) for value in values]
-        texts[name] = ", ".join(words)
-    return texts
-
-
-def show_differences(yours: Grid | Settings, book: Grid | Settings) -> None:
-    """Show a table of the settings in which a live run differs from a stored one."""
-    live, kept = _setting_texts(yours), _setting_texts(book)
-    rows = [
-        [f"<code>{name}</code>", escape(live[name]), escape(kept[name])]
-        for name in live
-        if live[name] != kept[name]
-    ]
-    if rows:
-        display(HTML(html_table(["Setting that differs", "Your run", "Stored"], rows)))
-    else:
-        print("Your run has the settings of the stored one.")
+def why_noise_helps(table: pd.DataFrame, settings: Settings) -> str:
+    """Return what to append to the caption if a sweep has a median below the error-free loss."""
+    if "train_loss" not in table:
+        return ""
+    lines = with_excess(table).groupby([*place_columns(table), "scheme"], dropna=False)
+    if not (lines["excess_loss"].median() < -_VISIBLE_EXCESS).any():
+        return ""
+    seen = " Some noisy runs end below the error-free loss"
+    if settings.loss == "squared":  # its gradient is linear in the noise
+        return f"{seen}, as a run that has not converged can by chance."
+    return (
+        f"{seen}. Noise flattens the predicted probabilities and so keeps the gradient large, "
+        "which is a head start until training nears the optimum."
+    )

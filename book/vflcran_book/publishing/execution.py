@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 import sys
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -17,8 +18,12 @@ from vflcran_lib import errors
 from vflcran_lib._support.paths import book_dir
 
 from . import chatter
+from .figure_files import DRAW_AS_PDF_TOO, FigureFiles
 
 _NEVER_CAME_UP = ("Kernel didn't respond", "Kernel died before replying")
+# Idle threads sleep. Spinning ones take the core from the thread that they are waiting for, and
+# beside one busy process, small products then take several times as long.
+_NO_SPINNING = {"OMP_WAIT_POLICY": "PASSIVE", "OPENBLAS_THREAD_TIMEOUT": "4"}
 _Result = TypeVar("_Result")
 
 
@@ -31,10 +36,11 @@ class _ThisPython(AsyncKernelManager):
         quiet = ["--HistoryManager.enabled=False", "--log-level=CRITICAL"]
         # What compiled libraries print then goes to the terminal, like the rest of the chatter.
         quiet += ["--IPKernelApp.capture_fd_output=False", f"--ext={chatter.__name__}"]
+        waiting = {name: value for name, value in _NO_SPINNING.items() if name not in os.environ}
         return KernelSpec(
             argv=[*launch, *quiet],
             language="python",
-            env={"MPLBACKEND": "module://matplotlib_inline.backend_inline"},
+            env={"MPLBACKEND": "module://matplotlib_inline.backend_inline", **waiting},
         )
 
 
@@ -67,10 +73,15 @@ def execute(
     *,
     folder: Path | None = None,
     progress: bool = False,
+    figures: FigureFiles | None = None,
 ) -> NotebookNode:
-    """Return the chapter, run in `folder` (by default the current one) with changed parameters."""
+    """Return the chapter, run in `folder` (by default the current one) with changed parameters.
+
+    `figures` gets each cell as soon as it has run.
+    """
     # papermill would warn about each setting that is no parameter, and log the errors it raises.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
+    hooks = {"extra_arguments": [DRAW_AS_PDF_TOO], "on_cell_executed": figures} if figures else {}
     try:
         notebook = with_kernel(
             papermill.execute_notebook,
@@ -81,6 +92,7 @@ def execute(
             cwd=folder,
             progress_bar=progress and {"desc": chapter, "leave": False},
             start_timeout=120,
+            **hooks,
         )
     except papermill.PapermillExecutionError as error:
         if hasattr(errors, error.ename):
@@ -96,7 +108,24 @@ def execute(
     for part in (notebook, *notebook.cells):  # times and paths of this machine
         part.metadata.pop("papermill", None)
         part.metadata.pop("execution", None)
+    for cell in notebook.cells:
+        if cell.cell_type == "code":
+            cell.outputs = join_streams(cell.outputs)
     return notebook
+
+
+def join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
+    """The kernel cuts printed text wherever its timer falls, so join neighbouring pieces.
+
+    myst-nb would join all that a cell prints, and so part a heading from what follows it.
+    """
+    joined: list[NotebookNode] = []
+    for output in outputs:
+        if output.output_type == "stream" and joined and joined[-1].get("name") == output.name:
+            joined[-1].text += output.text
+        else:
+            joined.append(output)
+    return joined
 
 
 def warnings_of(notebook: NotebookNode) -> str:

@@ -11,24 +11,12 @@ _PICTURES = ("image/png", "image/jpeg")
 _BULK = re.compile(r'(?s)(?<=<div class="vfl-explorer">).*|(?<=text/csv;base64,)[^"]+')
 
 
-def _join_streams(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """The kernel cuts printed text wherever its timer falls, which would clutter every diff."""
-    joined: list[NotebookNode] = []
-    for output in outputs:
-        if output.output_type == "stream" and joined and joined[-1].get("name") == output.name:
-            joined[-1].text += output.text
-        else:
-            joined.append(output)
-    return joined
-
-
 def as_reference(executed: NotebookNode) -> NotebookNode:
     """Reduce an executed chapter, in place, to its code and what nbval compares."""
     executed.metadata = {"kernelspec": executed.metadata.kernelspec}
     executed.cells = [cell for cell in executed.cells if cell.cell_type == "code"]
     for cell in executed.cells:
         cell.id = f"cell-{cell.execution_count}"
-        cell.outputs = _join_streams(cell.outputs)
         for output in cell.outputs:
             if "data" in output:
                 output.metadata = {}

@@ -4,11 +4,10 @@ from pathlib import Path
 
 import nbformat
 import pytest
-from nbformat.v4 import new_code_cell, new_notebook, new_output
+from nbformat.v4 import new_output
 
 from vflcran_book.notebook.parameters import chapter_names
-from vflcran_book.publishing.execution import read_chapter, warnings_of
-from vflcran_book.publishing.references import as_reference
+from vflcran_book.publishing.execution import join_streams, read_chapter, warnings_of
 
 GOLDEN = Path(__file__).resolve().parents[2] / "golden"
 
@@ -37,7 +36,7 @@ def test_chapter_causes_no_warning(chapter):
     assert not warned, warned
 
 
-def test_a_reference_does_not_depend_on_where_the_kernel_cut_the_text():
+def test_printed_text_is_joined_where_the_kernel_cut_it_and_stays_in_its_place():
     outputs = [
         new_output("stream", name="stdout", text="loss 0."),
         new_output("stream", name="stdout", text="5\n"),
@@ -45,7 +44,5 @@ def test_a_reference_does_not_depend_on_where_the_kernel_cut_the_text():
         new_output("display_data", data={"text/plain": "table"}),
         new_output("stream", name="stdout", text="done\n"),
     ]
-    executed = new_notebook(cells=[new_code_cell(outputs=outputs)])
-    executed.metadata.kernelspec = {}
-    texts = [output.get("text") for output in as_reference(executed).cells[0].outputs]
+    texts = [output.get("text") for output in join_streams(outputs)]
     assert texts == ["loss 0.5\n", "careful\n", None, "done\n"]
