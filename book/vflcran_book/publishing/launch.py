@@ -17,10 +17,12 @@ _REMOTE = re.compile(
     re.ASCII,
 )
 _NOTE = (
-    "*This notebook is a chapter of the vflcran book. The next cell installs the library if it is "
-    "missing. Edit the cell of parameters below, and run all. The numbers in the prose are the "
-    "book's: only the cells' outputs follow your parameters.*"
+    "*This notebook is a chapter of the vflcran book. {} Edit the cell of parameters below, and "
+    "run all. The numbers in the prose are the book's: only the cells' outputs follow your "
+    "parameters.*"
 )
+_INSTALLS = "The next cell installs the library if it is missing."
+_ASKS = "It needs the library: run `pip install .` in your copy of the project first."
 _INSTALL = """\
 import importlib.metadata
 import importlib.util
@@ -120,8 +122,8 @@ def find_repository(folder: Path) -> Repository | None:
 
 def opening_cells(repository: Repository | None) -> list[NotebookNode]:
     """Return the cells that head a downloaded or launched notebook."""
-    code = _ASK_TO_INSTALL
+    promise, code = _ASKS, _ASK_TO_INSTALL
     if repository:
         archive = f"{repository.url}/archive/{repository.revision}.zip"
-        code = _INSTALL.format(needed=NEEDED, archive=archive)
-    return [new_markdown_cell(_NOTE, id="note"), new_code_cell(code, id="install")]
+        promise, code = _INSTALLS, _INSTALL.format(needed=NEEDED, archive=archive)
+    return [new_markdown_cell(_NOTE.format(promise), id="note"), new_code_cell(code, id="install")]

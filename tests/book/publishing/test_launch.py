@@ -65,3 +65,9 @@ def test_the_first_cell_installs_only_what_is_missing_and_holds_the_rest(monkeyp
     assert f"numpy=={numpy.__version__}" in calls[0][1].splitlines()
     with pytest.raises(SystemExit, match="pip install ."):
         exec(opening_cells(None)[1].source, {})
+
+
+@pytest.mark.parametrize("repository", [None, Repository("OWNER/PROJECT")])
+def test_the_note_promises_an_install_only_if_the_first_cell_has_one(repository):
+    note, code = (cell.source for cell in opening_cells(repository))
+    assert ("installs" in note) == ("subprocess.run" in code) == bool(repository)
