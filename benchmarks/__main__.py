@@ -18,6 +18,7 @@ SECTIONS = (
     "speed",
     "rerun",
     "scaling",
+    "loading",
     "learners",
     "stepping",
     "tolerance",
@@ -26,6 +27,7 @@ SECTIONS = (
     "quality",
     "scarce_bits",
     "combining",
+    "browser",
 )
 
 

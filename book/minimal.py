@@ -17,7 +17,7 @@
 # ## Change it and run it
 #
 # Set a capacity, or change a line of Algorithm 2, and run the file. In the browser nothing is
-# installed: the first run loads 20 MB, mostly [Pyodide](https://pyodide.org) and NumPy, from this
+# installed: the first run loads about 20 MB, mostly [Pyodide](https://pyodide.org) and NumPy, from this
 # site. Your edits stay in your browser.
 #
 # ```{runner} The editor is on the book's web page
@@ -29,7 +29,7 @@
 #
 # - In `design_uplink`, delete the two lines of step 9. The joint design's uplink noise becomes that
 #   of Baseline 2.
-# - Set `DOWNLINK_DBM = -20`, to make the downlink's noise matter.
+# - Set `DOWNLINK_DBM = 0`, to make the downlink's noise matter.
 # - Change `SEED`, to see how much depends on where the devices stand.
 
 # %% tags=["parameters"]
@@ -91,8 +91,8 @@ caption(
 # | Training | few rounds, with Theorem 1's step $1/\beta$ | 500 rounds, with the step 0.01 |
 # | Channels | one network, and one draw of the fading | new fading in every round |
 #
-# Algorithm 3 does not work as printed. A comment in the file describes our repair, and
-# {doc}`downlink` explains it.
+# As printed, Algorithm 3 can exceed the capacity, and one of its steps is not convex. A comment in
+# the file describes our repair, and {doc}`downlink` explains it.
 #
 # ## Take your design to the library
 #
@@ -113,7 +113,7 @@ schemes = [vfl.Scheme("the file", uplink=from_the_file), "algorithm2"]
 small = settings.replace(dataset="sample", trials=3, coherence_rounds=rounds)
 swept = vfl.sweep({"capacity_mbps": capacities_mbps}, small, schemes=schemes)
 noise = swept.pivot_table("uplink_variance", "scheme", "capacity_mbps", aggfunc="median")
-print(noise.to_string(float_format="{:.2g}".format))
+print(noise.drop("error_free").to_string(float_format="{:.2g}".format))
 
 # %% [markdown]
 # These are median variances of the uplink's noise, from the file and from the library's Algorithm 2.
