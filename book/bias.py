@@ -15,8 +15,8 @@
 # the samples, and a bias does not. It can break the bound of Theorem 1, and one line at the central
 # server removes most of it.
 #
-# **The bias is large only if the devices send their signals unscaled**, as they do by default in this
-# book. If they scale them up to the power limit, [little of it is left](#bias-power).
+# **With the joint design, the bias is large only if the devices send their signals unscaled**, which is
+# this book's default. If they scale them up to the power limit, [little of it is left](#bias-power).
 
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
@@ -173,9 +173,9 @@ drawings.floor_plots.failure_map(
     bottom="Simulated floor ÷ the proof's floor",
 )
 caption(
-    "Where the multiclass bound holds, by uplink noise and number of samples. A number above 1 "
-    "breaks it for c = 1, and one above 3 for c = 3 too. The strip on top is shaded like the stored "
-    "row, as far as we simulated it.",
+    "Where the multiclass bound holds, by uplink noise and number of samples. If the run has "
+    "settled, a number above 1 breaks it for c = 1, and one above 3 for c = 3 too. The strip on top "
+    "is shaded like the stored row, as far as we simulated it.",
     f"{live_label}, T = {rounds:,}. {full_label}, T = {study.settings.rounds:,}. The strip is stored: "
     f"median and quartiles of {points.trial.nunique()} networks with the settings of the paper's "
     "Fig. 5.",
@@ -373,7 +373,7 @@ tried = sorted(set(debias_variances))
 runs = settle(smallest, tried * 2, debias=np.repeat([False, True], len(tried)))
 before, after = theory.simulated_floors(runs).reshape(2, -1)
 for variance, gain in zip(tried, before / after, strict=True):
-    print(f"σ² = {variance:<6g} debiasing {'lowers' if gain > 1 else 'raises'} the floor")
+    print(f"σ² = {variance:<6g} debiasing {'lowers' if gain > 1 else 'raises'} the final gap")
 
 # %% tags=["hide-input"]
 figure, (left, right) = plt.subplots(1, 2, figsize=(7, 3.3))

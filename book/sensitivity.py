@@ -96,8 +96,8 @@ for variant in ("reference", "bandwidth"):
 # %% [markdown]
 # ## The verdicts
 #
-# The {doc}`criteria <claims>` are unchanged. With so few trials, a change to or from *inconclusive*
-# says little.
+# The {doc}`criteria <claims>` are unchanged. The variants use our search, which can hardly fail the first
+# column. With so few trials, a change to or from *inconclusive* says little.
 
 # %% tags=["hide-input"]
 full = (studies.stored("capacity"), studies.STUDIES["capacity"])

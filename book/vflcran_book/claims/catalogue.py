@@ -278,16 +278,16 @@ CLAIMS = (
         study="privacy_features",
         chapter="privacy",
         statement="The data stays private, since neither features nor models are sent.",
-        uncounted="the paper defines no privacy, and hardly any useful message would meet ours.",
+        uncounted="the paper defines no privacy. The test is ours, and can hardly pass.",
         criterion="A party that follows the protocol finds less than "
         f"{LEAK_POINTS:g} points more with its messages than without them. For the central server, "
-        "that is the explained share of the pixels' variance, if it knows half of the images and "
-        "rebuilds the others. For the median device, it is the share of the labels that it has "
-        "right, where its guess without messages rests on 1,000 labelled examples.",
+        "that is the share of the images whose nearest neighbour it names. If it knows half of the "
+        "images, it is the explained share of the others' variance. For the median device, it is "
+        "the share of the labels that it has right, against a guess from 1,000 labelled examples.",
         test=privacy.data_stays_private,
         fork="view",
-        other_studies=("privacy_labels",),
-        revision="Nothing since the stored runs, but an exploratory run was in view.",
+        other_studies=("privacy_sums", "privacy_labels"),
+        revision="The reading with no known image, which is the default.",
     ),
     Claim(
         name="lemma1",

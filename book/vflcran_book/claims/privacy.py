@@ -1,4 +1,4 @@
-"""The criteria on privacy, for the tables of `studies.privacy_features` and `privacy_labels`."""
+"""The criteria on privacy, for the tables of the studies whose names begin with `privacy`."""
 
 import pandas as pd
 
@@ -8,6 +8,11 @@ from .comparisons import Part, difference
 from .criteria import Parts
 
 LEAK_POINTS = 5.0  # of the variance explained, or of the labels read
+_FOUND = {
+    "no_image": "the share of the images whose nearest neighbour is found",
+    "downlink": "the share of the labels that a device has right",
+}
+_LINKS = {"error_free": "error-free links", "unit": "unit power", "measured": "measured power"}
 
 
 def receives_only_the_sum(table: pd.DataFrame) -> Parts:
@@ -30,12 +35,16 @@ def receives_only_the_sum(table: pd.DataFrame) -> Parts:
 
 def data_stays_private(table: pd.DataFrame) -> Parts:
     """With its messages, a party finds little more of the others' data than it could guess."""
-    for (view, heard), rows in table.query("case == 'paper'").groupby(["view", "heard"]):
-        subject = "the explained share of the pixels' variance"
-        if view == "downlink":
-            subject = "the share of the labels that a device has right"
+    view = table["view"].iloc[0]  # a reading has only one
+    if view == "no_image":
+        cases = [(_LINKS[links], rows) for links, rows in table.groupby("links")]
+    else:
+        by_rounds = table.query("case == 'paper'").groupby("heard")
+        cases = [(count(heard, "round"), rows) for heard, rows in by_rounds]
+    subject = _FOUND.get(view, "the explained share of the pixels' variance")
+    for label, rows in cases:
         gained = 100 * (rows["found"] - rows["guessed"])
         small = difference(
             subject, "without messages", gained, "below", LEAK_POINTS, unit=" points"
         )
-        yield Part(count(heard, "round"), [small])
+        yield Part(label, [small])

@@ -43,16 +43,17 @@ NAMES: dict[str, dict[object, str]] = {
     "access": {"turns": "devices take turns", "subbands": "each device has a sub-band"},
     "absence": {"for_good": "left out for good", "by_draw": "left out while their channel is weak"},
     "view": {
-        "exact_sum": "the features, over an error-free link",
-        "sum": "the features, from Cloud-RAN's noisy sum",
-        "fronthaul": "the features, from all that the fronthaul delivers",
+        "no_image": "the features, from the sums and no known image",
+        "exact_sum": "the features, from an exact sum and known images",
+        "sum": "the features, from a noisy sum and known images",
+        "fronthaul": "the features, from all antennas and known images",
         "downlink": "the labels count as data too",
     },
 }
 #: Studies that are a reading in themselves, and what their readings' names add.
 STUDY_READINGS = {"sensitivity_bandwidth": "10 MHz of bandwidth"}
-# What a table without one of these columns has in it: what the paper's experiments assume.
-_ASSUMED = {"g": "plain", "scores": "unit"}
+# What a table without one of these columns has in it: what the paper assumes.
+_ASSUMED = {"g": "plain", "scores": "unit", "view": "no_image"}
 
 #: The column in which a claim's readings differ, or several, or "" if it has only one reading.
 Fork = str | tuple[str, ...]

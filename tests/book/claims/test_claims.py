@@ -178,13 +178,17 @@ def leaked(share, view="exact_sum"):
     return [{"case": "paper", "view": view, "heard": 1, "found": share, "guessed": 0.33}]
 
 
+def neighbours(share):
+    return [{"links": "unit", "found": share, "guessed": 0.01}]
+
+
 # claim: (one trial's rows where it is true, then rows where it is false)
 TRIALS = {
     "quicker_than_orthogonal": [timed(2.2), timed(0.9)],
     "stragglers_cannot_be_dropped": [thinned(0.738), thinned(0.73), thinned(0.75, 0.81)],
     "signals_are_gaussian": [shaped(3.5), shaped(4.5), shaped(1.8)],
     "privacy_only_the_sum": [separated(0.29), separated(0.31)],
-    "privacy_of_data": [leaked(0.37), leaked(0.39), leaked(0.39, "downlink")],
+    "privacy_of_data": [leaked(0.37), leaked(0.39), leaked(0.39, "downlink"), neighbours(0.07)],
     "steps_have_stated_complexity": [solved(0.4), solved(0.6)],
 }
 FEW_POINTS = {"capacity": {"capacity_mbps": [120, 200]}, "antennas": {"antennas": [2, 10, 16]}}

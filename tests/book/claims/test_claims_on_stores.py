@@ -38,6 +38,7 @@ def test_the_books_store_has_results_for_every_claim(capsys):
     assert "bandwidth_mhz = 10" in wide["settings"]
     assert rows["quicker_than_orthogonal"]["readings"][0]["reading"].startswith("real scores, un")
     assert rows["two_servers_better"]["verdict"] == "not reproduced"  # by N = 2, with N = 40 open
+    assert rows["privacy_of_data"]["readings"][0]["reading"].endswith("no known image")
     left_out = {name for name, row in rows.items() if not row["counted"]}
     assert {"privacy_only_the_sum", "near_error_free_from_180", "lemma1"} < left_out
     assert "joint_best_by_capacity" not in left_out
