@@ -1,7 +1,7 @@
-"""The stored runs on budgets of channel uses: their tuning, their tests, and Fig. 5 redone."""
+"""Stored runs on budgets with real symbols and β₁ = 0.9: tuning, tests, and Fig. 5 redone."""
 
 import itertools
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -27,7 +27,8 @@ SETTINGS = Settings(
     regularization=0,
     trials=20,
 )
-OVERHEADS = Overheads()
+PLANNED_OVERHEADS: dict[str, Any] = {"coherence_ms": 10.0, "turnaround_ms": 0.1, "uses_a_report": 4}
+OVERHEADS = Overheads(**PLANNED_OVERHEADS)
 _NO_OVERHEADS = Overheads(coherence_ms=1e9, turnaround_ms=0, uses_a_report=0)
 
 _NEURAL = {"sub_model": "mlp", "hidden_units": 64}
@@ -168,7 +169,7 @@ def _all_candidates(*learners: str) -> list[Recipe]:
     ]
 
 
-_PLAN: dict[str, Any] = {"unused": ("rounds",), "overheads": asdict(OVERHEADS)}
+_PLAN: dict[str, Any] = {"unused": ("rounds",), "overheads": PLANNED_OVERHEADS}
 
 STUDIES = by_name(
     measure_study(
@@ -236,7 +237,7 @@ STUDIES = by_name(
         seconds=15,
         unused=("rounds", "capacity_mbps"),
         recipes=[chosen("neural", 200_000), chosen("linear", 200_000)],
-        overheads=asdict(OVERHEADS),
+        overheads=PLANNED_OVERHEADS,
         capacities_mbps=[10, 20, 40, 180],
         schemes=["joint", "baseline2", "combine_first"],
         draws=8,

@@ -1,10 +1,9 @@
 """The highest accuracy that we reach over the air, with a network at the central server."""
 
 import itertools
-from dataclasses import asdict
 
 from .definition import by_name, measure_study
-from .less_airtime import OVERHEADS, SETTINGS, Recipe, on_budgets
+from .less_airtime import PLANNED_OVERHEADS, SETTINGS, Recipe, on_budgets
 
 BUDGET = 30_000_000
 
@@ -35,7 +34,7 @@ STUDIES = by_name(
         SETTINGS.replace(trials=1),
         seconds=800,
         unused=("rounds", "regularization"),
-        overheads=asdict(OVERHEADS),
+        overheads=PLANNED_OVERHEADS,
         recipes=CANDIDATES,
         tuning=True,
     ),
@@ -46,7 +45,7 @@ STUDIES = by_name(
         SETTINGS,
         seconds=55,
         unused=("rounds", "regularization"),
-        overheads=asdict(OVERHEADS),
+        overheads=PLANNED_OVERHEADS,
         recipes=[CHOSEN],
         tuning=False,
     ),

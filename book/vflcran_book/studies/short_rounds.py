@@ -5,66 +5,32 @@ from functools import lru_cache
 
 import numpy as np
 
+from vflcran_lib._released import moved_names
 from vflcran_lib._support import checks
 from vflcran_lib._support.streams import stream
-from vflcran_lib.data import Dataset, dataset_for, load_dataset, with_parties
+from vflcran_lib.data import (
+    Dataset,
+    dataset_for,
+    for_loss,
+    load_dataset,
+    randomize_labels,
+    with_parties,
+)
 from vflcran_lib.errors import InputError
 from vflcran_lib.learning.losses import LOSSES
-from vflcran_lib.learning.restrictions import check_batch_size
-from vflcran_lib.links import Links, NoisyLinks, Variances
+from vflcran_lib.learning.restrictions import check_learner, refuse_options_of_train
+from vflcran_lib.links import NoisyLinks, Variances
 from vflcran_lib.links.variances import make_links, pilot_lengths
 from vflcran_lib.radio.network import fading_blocks
-from vflcran_lib.schemes import as_scheme
+from vflcran_lib.schemes import ERROR_FREE, as_scheme
 from vflcran_lib.settings import NAMED_DATA, Settings
 
+from .complex_links import ComplexLinks
 from .overheads import Overheads
 
 PUBLISHED_TRAIN_SIZE = 60_000
 
-
-class PowerPenalty:
-    """Wraps `links`, so that each device also descends on `weight` × ½‖its own scores‖².
-
-    With measured power the noise grows with the strongest message, and G does not say so. A device
-    knows its own scores, so adding them to its copy of G takes no channel use.
-    """
-
-    def __init__(self, links: Links, weight: float) -> None:
-        self._links = links
-        self._weight = checks.number("power_penalty", weight, 0, 1e6)
-
-    def uplink(self, messages: np.ndarray, t: int) -> np.ndarray:
-        """Send `messages` as they are, and remember them."""
-        self._messages = messages
-        return self._links.uplink(messages, t)
-
-    def downlink(self, message: np.ndarray, t: int) -> np.ndarray:
-        """Return each device's copy of `message`, plus the gradient of its penalty."""
-        return self._links.downlink(message, t) + self._weight * self._messages
-
-
-class Dropout:
-    """Wraps `links`, so that each device stays silent for a random `share` of its samples.
-
-    It sends the others that much larger, so the sum keeps its mean. The model then cannot lean on
-    single devices. Nobody else needs to know who was silent.
-    """
-
-    def __init__(self, links: Links, share: float, generator: np.random.Generator) -> None:
-        self._links = links
-        self._share = checks.number("dropout", share, 0, 0.99)
-        self._generator = generator
-
-    def uplink(self, messages: np.ndarray, t: int) -> np.ndarray:
-        """Send the `messages` that are left."""
-        devices, samples, _ = messages.shape
-        speaks = self._generator.random((devices, samples, 1)) >= self._share
-        self._factors = (speaks / (1 - self._share)).astype(messages.dtype)
-        return self._links.uplink(self._factors * messages, t)
-
-    def downlink(self, message: np.ndarray, t: int) -> np.ndarray:
-        """Return each device's copy of `message`, times the factors that it sent with."""
-        return self._factors * self._links.downlink(message, t)
+__getattr__ = moved_names(__name__)
 
 
 @lru_cache(maxsize=1)
@@ -93,18 +59,13 @@ def repeating_links(
     return NoisyLinks(settings, trial, variances, pilot_lengths(settings, as_scheme(scheme)))
 
 
-def _only_samples_met(data: Dataset, settings: Settings, trial: int) -> Dataset:
-    """Keep as many random samples as the run meets, so that `run_protocol` evaluates no others."""
-    met = settings.rounds * (settings.batch_size or len(data.train_labels))
-    if met >= len(data.train_labels):
+def random_samples(data: Dataset, count: int, seed: int, trial: int) -> Dataset:
+    """Keep `count` random training samples, or all if there are no more."""
+    if count >= len(data.train_labels):
         return data
-    rows = stream(settings.seed, trial, "samples met").permutation(len(data.train_labels))[:met]
+    rows = stream(seed, trial, "samples met").permutation(len(data.train_labels))[:count]
     return replace(
-        data,
-        train_features=data.train_features[rows],
-        train_labels=data.train_labels[rows],
-        test_features=data.test_features[:1],
-        test_labels=data.test_labels[:1],
+        data, train_features=data.train_features[rows], train_labels=data.train_labels[rows]
     )
 
 
@@ -120,15 +81,17 @@ def train_on_budget(
     scheme: str = "joint",
     trial: int = 0,
     draws: int = 100,
+    momentum: float = 0.9,
 ) -> dict[str, float]:
     """Train the learner of `settings` for as many rounds as `budget` channel uses pay for.
 
     Parameters
     ----------
-    power_penalty : the weight of `PowerPenalty`
-    dropout : the share of `Dropout`
+    power_penalty : γ, with which each device also descends on γ × ½‖its own scores‖²
+    dropout : the share of its samples for which a device stays silent
     server_units : the hidden units of a network at the central server; with 0 there is none
     draws : the most fading blocks to design; a longer run meets them again
+    momentum : Adam's β₁
 
     Returns
     -------
@@ -136,42 +99,44 @@ def train_on_budget(
         The `rounds`, the `batch_size`, the `channel_uses` with all overheads, the `peak_power`,
         the median `uplink_variance`, and the `accuracy` on the test set of `data`, also `over_air`.
     """
-    from vflcran_lib.protocol import run_protocol  # reading results needs no torch
-
-    from .server_network import ServerNetwork
+    from .budget_learner import Learner  # reading results needs no torch
 
     draws = checks.whole("draws", draws, 1, np.inf)
-    check_batch_size(settings, data)
+    check_learner(settings, data)
+    exact = settings.replace(precision="float64", stepping="exact")  # as in run_protocol
+    refuse_options_of_train(exact, "train_on_budget")
+    data = for_loss(data, settings.loss)
     settings = with_parties(settings, data).replace(train_size=len(data.train_labels))
     settings = overheads.fitted(settings, data.classes, budget)
-    links = repeating_links(data, settings, scheme, trial, min(draws, fading_blocks(settings)))
-    wrapped: Links = links
-    network = None
-    if server_units:
-        network = ServerNetwork(links, settings, trial, data.classes, server_units)
-        wrapped = network
-    if dropout:
-        wrapped = Dropout(wrapped, dropout, stream(settings.seed, trial, "silent devices"))
-    run = run_protocol(
-        _only_samples_met(data, settings, trial),
+    draws = min(draws, fading_blocks(settings))
+    links: ComplexLinks | NoisyLinks
+    if overheads.both_parts and scheme != ERROR_FREE:
+        links = ComplexLinks(data, settings, scheme, trial, draws)
+        variances = links.variances["uplink"]
+    else:
+        links = repeating_links(data, settings, scheme, trial, draws)
+        variances = links.variances.uplink
+
+    batch_size = settings.batch_size or len(data.train_labels)
+    met = random_samples(data, settings.rounds * batch_size, settings.seed, trial)
+    learner = Learner(
+        randomize_labels(met, settings, trial),
         settings,
-        links=PowerPenalty(wrapped, power_penalty),
-        trial=trial,
-        record_every=settings.rounds,
+        trial,
+        momentum=momentum,
+        power_penalty=power_penalty,
+        dropout=dropout,
+        server_units=server_units,
     )
-
-    def accuracy(uplink: NoisyLinks | None) -> float:
-        scores = run.scores(data.test_features, uplink)
-        if network:  # the intercept is added after it
-            scores = network.scores(scores - run.intercepts) + run.intercepts
-        return LOSSES[settings.loss].test(scores, data.test_labels)
-
+    learner.train(links)
+    messages = learner.messages(data.test_features)
+    test = LOSSES[settings.loss].test
     return {
         "rounds": settings.rounds,
-        "batch_size": settings.batch_size or len(data.train_labels),
+        "batch_size": batch_size,
         "channel_uses": overheads.total(settings, data.classes),
         "peak_power": links.peak_power,
-        "uplink_variance": float(np.median(links.variances.uplink)),
-        "accuracy": accuracy(None),
-        "over_air": accuracy(links),
+        "uplink_variance": float(np.median(variances)),
+        "accuracy": test(learner.scores(messages.sum(axis=0)), data.test_labels),
+        "over_air": test(learner.scores(links.sum_for_prediction(messages)), data.test_labels),
     }

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 import vflcran_lib as vfl
 from vflcran_book import studies
 from vflcran_book.studies import airtime_saved, less_airtime, long_runs
+from vflcran_book.studies.budget_learner import Learner
 from vflcran_book.studies.overheads import Overheads
-from vflcran_book.studies.server_network import ServerNetwork
 from vflcran_book.studies.short_rounds import (
     Dropout,
     PowerPenalty,
@@ -20,6 +20,7 @@ from vflcran_book.studies.short_rounds import (
     repeating_links,
     train_on_budget,
 )
+from vflcran_lib._support.streams import stream
 from vflcran_lib.errors import InputError
 
 SMALL = less_airtime.SETTINGS.replace(
@@ -42,12 +43,20 @@ def by_the_clock(budget, block, a_block, a_round):
         rounds += 1
 
 
-@given(st.integers(1, 200), st.integers(10_000, 300_000), st.sampled_from([0, 0.1, 2]))
-def test_a_budget_pays_for_the_rounds_that_a_clock_counts(batch_size, budget, turnaround_ms):
-    overheads = Overheads(turnaround_ms=turnaround_ms)
+@given(
+    st.integers(1, 200),
+    st.integers(10_000, 300_000),
+    st.sampled_from([0, 0.1, 2]),
+    st.sampled_from([0, 2.5]),
+    st.booleans(),
+)
+def test_a_budget_pays_for_the_rounds_that_a_clock_counts(
+    batch_size, budget, turnaround_ms, design_ms, both_parts
+):
+    overheads = Overheads(turnaround_ms=turnaround_ms, design_ms=design_ms, both_parts=both_parts)
     settings = overheads.fitted(less_airtime.SETTINGS.replace(batch_size=batch_size), 10, budget)
-    a_round = 20 * batch_size + 4 * 51 + 1000 * turnaround_ms
-    expected = by_the_clock(budget, 10_000, 2 * 49 + 49 * 17, a_round)
+    a_round = (10 if both_parts else 20) * batch_size + 4 * 51 + 1000 * turnaround_ms
+    expected = by_the_clock(budget, 10_000, 2 * 49 + 49 * 17 + 1000 * design_ms, a_round)
     assert (settings.rounds, overheads.total(settings, 10)) == expected
 
 
@@ -76,6 +85,7 @@ def test_a_wider_band_has_more_channel_uses_in_the_same_time():
         (lambda: Overheads().total(vfl.Settings(dataset="sample"), 10), "set batch_size"),
         (lambda: held_out(vfl.Settings(dataset="sample")), "lower train_size"),
         (lambda: train_on_budget(vfl.dataset_for(SMALL), SMALL, 10**4, draws=0), "draws"),
+        (lambda: train_on_budget(vfl.dataset_for(SMALL), SMALL, 10**4, momentum=1), "momentum"),
     ],
 )
 def test_bad_input_names_the_remedy(call, remedy):
@@ -89,25 +99,6 @@ def test_repeating_links_meet_the_first_draws_in_turn():
     fresh = vfl.make_links(settings, trial=1).variances
     for name, values in vars(fresh).items():
         np.testing.assert_allclose(getattr(repeated, name), values[[0, 1, 2, 3, 4, 5, 0, 1, 2, 3]])
-
-
-def test_the_power_penalty_descends_on_the_penalised_loss():
-    settings = SMALL.replace(optimizer="sgd", schedule="constant", batch_size=None, rounds=3)
-    data = vfl.dataset_for(settings)
-    links = PowerPenalty(vfl.make_links(settings, "error_free"), 0.5)
-    run = vfl.run_protocol(data, settings, links=links)
-
-    blocks = torch.tensor(data.train_features).double().split(196, dim=1)
-    weights = [torch.zeros(10, 196, dtype=torch.float64, requires_grad=True) for _ in blocks]
-    optimizer = torch.optim.SGD(weights, settings.learning_rate)
-    for _ in range(3):
-        scores = torch.stack([x @ w.T for x, w in zip(blocks, weights, strict=True)])
-        loss = torch.nn.functional.cross_entropy(scores.sum(0), torch.tensor(data.train_labels))
-        optimizer.zero_grad()
-        (loss + 0.5 / 2 * scores.square().sum() / 400).backward()
-        optimizer.step()
-    for model, expected in zip(run.sub_models, weights, strict=True):
-        torch.testing.assert_close(model.weight, expected)
 
 
 def test_held_out_images_are_the_unused_ones_scaled_by_the_used_ones():
@@ -218,29 +209,40 @@ def test_the_headline_names_its_rivals_and_never_rounds_a_gain_up():
     assert "full batches" in headline
 
 
-def test_dropout_and_a_server_network_descend_as_one_model_in_torch_does():
-    settings = SMALL.replace(
-        optimizer="sgd", schedule="constant", batch_size=None, rounds=3, regularization=0.01
-    )
+def test_the_learner_descends_as_one_model_in_torch_does():
+    settings = SMALL.replace(schedule="constant", batch_size=None, rounds=3, regularization=0.01)
     data = vfl.dataset_for(settings)
-    server = ServerNetwork(vfl.make_links(settings, "error_free"), settings, 0, scores=10, units=7)
-    network = copy.deepcopy(server.network)
-    run = vfl.run_protocol(data, settings, links=Dropout(server, 0.25, np.random.default_rng(1)))
+    options = {"momentum": 0.5, "power_penalty": 0.3, "dropout": 0.25, "server_units": 7}
+    learner = Learner(data, settings, 0, **options)
+    network = copy.deepcopy(learner.network)
+    learner.train(vfl.make_links(settings, "error_free"))
 
     blocks = torch.tensor(data.train_features).double().split(196, dim=1)
     weights = [torch.zeros(10, 196, dtype=torch.float64, requires_grad=True) for _ in blocks]
     everything = [*weights, *network.parameters()]
-    optimizer = torch.optim.SGD(everything, settings.learning_rate, weight_decay=0.02)
-    generator = np.random.default_rng(1)
+    optimizer = torch.optim.Adam(everything, 0.01, betas=(0.5, 0.999), weight_decay=0.02)
+    generator = stream(0, 0, "silent devices")
     for _ in range(3):
         speaks = torch.tensor(generator.random((4, 400, 1)) >= 0.25)
         scores = torch.stack([x @ w.T for x, w in zip(blocks, weights, strict=True)])
         outputs = network((speaks * scores).sum(0) / 0.75)
+        loss = torch.nn.functional.cross_entropy(outputs, torch.tensor(data.train_labels))
         optimizer.zero_grad()
-        torch.nn.functional.cross_entropy(outputs, torch.tensor(data.train_labels)).backward()
+        (loss + 0.3 / 2 * scores.square().sum() / 400).backward()
         optimizer.step()
-    trained = [*(model.weight for model in run.sub_models), *server.network.parameters()]
-    torch.testing.assert_close(trained, everything)
+    devices = [model.weight for model in learner.devices.sub_models]
+    torch.testing.assert_close([*devices, *learner.network.parameters()], everything)
+
+
+def test_the_released_wrappers_of_links_train_as_the_learner_does():
+    settings = SMALL.replace(rounds=4)
+    data = vfl.dataset_for(settings)
+    silent = Dropout(vfl.make_links(settings), 0.25, stream(0, 0, "silent devices"))
+    run = vfl.run_protocol(data, settings, links=PowerPenalty(silent, 0.5))
+    learner = Learner(data, settings, 0, power_penalty=0.5, dropout=0.25)
+    learner.train(vfl.make_links(settings))
+    for ours, released in zip(learner.devices.sub_models, run.sub_models, strict=True):
+        torch.testing.assert_close(ours.weight, released.weight)
 
 
 def test_a_run_with_a_server_network_predicts_through_it():
