@@ -9,6 +9,7 @@ import pytest
 from vflcran_lib import Dataset, Scheme, Settings, dataset_for, load_dataset, simulate, sweep
 from vflcran_lib.errors import InputError
 from vflcran_lib.experiments import as_grid
+from vflcran_lib.experiments.executors import _compute_locally
 from vflcran_lib.experiments.shipping import parcels
 from vflcran_lib.experiments.store import Store
 from vflcran_lib.experiments.sweeps import Plan
@@ -135,12 +136,14 @@ def test_a_parcel_holds_no_data():
     assert all(len(parcel.content) < 10_000 for parcel in parcels(plan.tasks))
 
 
-@pytest.mark.slow
-def test_workers_get_the_content():
-    def learner(data, links, settings, trial):
+def test_a_local_worker_gets_the_content_and_so_does_its_learner():
+    def learner(data, settings, links, rng):
         return {"first": float(dataset_for(settings).train_features[0, 0])}
 
-    settings = settings_with(dataset=parties(), channels=channels(), trials=2)
-    schemes = ["baseline1", Scheme("own", uplink="baseline1", learner=learner)]
-    here = sweep({}, settings, schemes=schemes)
-    pd.testing.assert_frame_equal(sweep({}, settings, schemes=schemes, workers=2), here)
+    settings = settings_with(dataset=parties(), channels=channels())
+    grid = as_grid({}, settings, schemes=Scheme("own", uplink="baseline1", learner=learner))
+    task = Plan([grid], Store()).tasks[-1]
+    (parcel,) = parcels([task])
+    sent = pickle.dumps((parcel, task.cases[0].settings, task.channel_files()))
+    (result,) = _compute_locally(*pickle.loads(sent)).results
+    assert result["first"] == dataset_for(settings).train_features[0, 0]

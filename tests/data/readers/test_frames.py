@@ -11,8 +11,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.io import arff
+from sklearn.linear_model import LogisticRegression
 
-from vflcran_lib import load_dataset
+from vflcran_lib import load_dataset, train
 from vflcran_lib.data import limits
 from vflcran_lib.errors import DataWarning, InputError
 
@@ -222,3 +223,15 @@ def test_advice_never_proposes_a_test_table(tmp_path):
     saved(BANK, tmp_path / "loan-training.csv")
     with pytest.raises(InputError, match="such as .*loan-training.csv$"):
         load_dataset(tmp_path)
+
+
+def test_the_books_settings_for_tables_match_scikit_learn_where_the_papers_fail():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.normal(size=(1500, 6))).assign(job=rng.choice(list("abcd"), 1500))
+    frame["label"] = rng.logistic(size=1500) + 1.5 * frame[0] + (frame.job == "a") > 3
+    data = load_dataset(frame)
+    assert train(data, devices=2).test_accuracy[0] < data.guessing_accuracy
+    samples = len(data.train_labels)
+    run = train(data, devices=2, regularization=1 / samples, learning_rate=0.5, intercept=True)
+    theirs = LogisticRegression(tol=1e-8).fit(data.train_features, data.train_labels)
+    np.testing.assert_allclose(np.diff(run.weights[0]).T, theirs.coef_, atol=2e-3)
