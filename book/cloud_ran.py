@@ -3,21 +3,17 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   vflcran:
 #     follows: [channel, signal_power]
-#     quick: servers=3 devices=4 rounds=3 capacity_mbps=inf
+#     quick: capacity_mbps=inf servers=3 devices=4 rounds=3
 # ---
 
 # %% [markdown]
 # # Cloud-RAN: the sum over the air
 #
-# Each round of {doc}`vertical_fl` needs two things from a network: a sum on the way up, and a
-# broadcast on the way down. In {cite}`shi2024vertical` a *cloud radio access network* provides
-# them. $N$ edge servers with $M$ antennas each stand among the devices. They decode nothing. They
-# quantise what they hear and pass it to the central server over *fronthaul* links, which together
-# carry $C$ bits per channel use. A *channel use* is one symbol on the radio; the paper calls it a
-# sample.
-#
-# We follow a signal up and down again. In the paper's model, the radio only adds Gaussian noise to
-# it. Most of the book is about the variance of that noise.
+# Each round of {doc}`vertical_fl` needs a sum on the way up, and a broadcast on the way down. In
+# {cite}`shi2024vertical` a *cloud radio access network* provides them. $N$ edge servers with $M$
+# antennas each stand among the devices. They decode nothing. They quantise what they hear and pass
+# it to the central server over *fronthaul* links, which together carry $C$ bits per channel use.
+# We follow a signal up and down again, and find that the network only adds Gaussian noise to it.
 
 # %% tags=["parameters"]
 devices = 49  # devices, K
@@ -43,7 +39,9 @@ import numpy as np
 import vflcran_lib as vfl
 from vflcran_book import drawings
 from vflcran_book.notebook import caption, glue, start
-from vflcran_lib import experiments, plots, protocol, radio
+from vflcran_book.notebook.listing import show_source
+from vflcran_lib import experiments, minimal, plots, protocol, radio
+from vflcran_lib.radio.network import complex_normal
 
 settings = start("cloud_ran", globals())
 
@@ -69,38 +67,40 @@ caption(
 # 30.6 + 36.7 \log_{10} d \quad \text{dB},
 # $$ (cloud-path-loss)
 #
-# and Rayleigh fading multiplies its amplitude by a $\mathcal{CN}(0, 1)$ draw, new in each round.
-# The vector $h_k$ stacks device $k$'s channels to all $NM$ antennas. As in the paper, the channels
-# are known exactly and the devices are synchronised; {doc}`imperfect_links` drops both assumptions.
+# and Rayleigh fading multiplies its amplitude by a complex Gaussian $\mathcal{CN}(0, 1)$, new in
+# each round. The vector $h_k$ stacks device $k$'s channels to all $NM$ antennas. The channels are
+# known exactly and the devices are synchronised; {doc}`imperfect_links` drops both assumptions.
+#
+# The functions shown here are from {source}`minimal`. They scale the channels so that the power
+# limit and the receiver's noise power $\sigma_z^2$ are both 1.
 
 # %%
 network = radio.place_network(settings)
 channels = radio.draw_channels(network, "uplink")  # (servers, antennas, devices)
+h = np.concatenate(channels) * np.sqrt(P_UL / noise)  # (all antennas, devices)
+show_source(minimal.draw_channels)
 
 # %% [markdown]
 # ## The uplink
 #
-# All devices send at once. Device $k$ multiplies its real number $s_k$ by a complex scalar $b_k$.
-# The antennas hear the sum, with noise $z$ of power $\sigma_z^2$. Quantising for the fronthaul
-# adds noise $q$ with a diagonal covariance $Q$. The central server gets (the paper's (6) and (8))
+# All devices send at once. Device $k$ multiplies its score $s_k$ by a complex scalar $b_k$. The
+# antennas hear the sum, with receiver noise $z$. Quantising for the fronthaul adds noise $q$ with a
+# diagonal covariance $Q$. The central server gets (the paper's (6) and (8))
 #
 # $$
 # \tilde y = \sum_{k=1}^K h_k b_k s_k + z + q .
 # $$ (cloud-received)
 #
-# It combines the antennas with a beamformer $m$. Device $k$ then has the scalar channel
-# $m^\mathsf{H} h_k$, and inverts it, so that all devices arrive with one amplitude $\sqrt\eta$
-# (the paper's (18)):
+# It combines the antennas with weights $m$, the *beamformer*. Device $k$ inverts its resulting
+# channel $m^\mathsf{H} h_k$, so that all arrive with one amplitude $\sqrt\eta$ (the paper's (18)):
 #
 # $$
 # b_k = \frac{\sqrt\eta}{m^\mathsf{H} h_k}, \qquad
 # \eta = P_\mathrm{UL} \min_k |m^\mathsf{H} h_k|^2 .
 # $$ (cloud-inversion)
 #
-# For signals of unit power, this $\eta$ is the largest that keeps every $|b_k|^2$ within the power
-# limit $P_\mathrm{UL}$ of the paper's (7). The weakest device sends at full power, and the others
-# reduce their power to match it. What comes out is the wanted sum plus Gaussian noise (the paper's
-# (10), (19) and (11)):
+# The weakest device sends at the power limit $P_\mathrm{UL}$, if its signal has unit power, and the
+# others send less. What comes out is the sum plus Gaussian noise (the paper's (10), (19) and (11)):
 #
 # $$
 # \hat s = \frac{\operatorname{Re}(m^\mathsf{H} \tilde y)}{\sqrt\eta}
@@ -112,31 +112,35 @@ channels = radio.draw_channels(network, "uplink")  # (servers, antennas, devices
 #                             {2 P_\mathrm{UL} \min_k |m^\mathsf{H} h_k|^2} .
 # $$ (cloud-uplink-variance)
 #
-# The 2 is there because taking the real part discards half of the noise. How to choose $m$ and $Q$
-# is the subject of {doc}`uplink`. Here we send random numbers through two designs. The *joint
-# design* optimises both $m$ and $Q$, and the paper's *Baseline 1* treats all antennas alike.
+# The 2 is there because taking the real part discards half of the noise.
+
+# %% tags=["remove-input"]
+show_source(minimal.transmit_scalars, minimal.uplink_variance)
+
+# %% [markdown]
+# A choice of $m$ and $Q$ is a *design*. We send random numbers through two: the *joint design*
+# optimises both ({doc}`uplink`), and the paper's *Baseline 1* treats all antennas alike.
 
 # %%
-signals = generator.standard_normal((devices, 10_000))
-total = signals.sum(axis=0)
-uplinks, received = {}, {}
-print("scheme       formula  measured")
-for scheme in ("joint", "baseline1"):
-    up = uplinks[scheme] = vfl.design_uplink(channels, power=P_UL, scheme=scheme, **limits)
-    link = channels, up.beamformer, up.quantization
-    received[scheme] = radio.send_uplink(
-        signals, *link, power=P_UL, noise=noise, generator=generator
-    )
-    measured = np.mean((received[scheme].estimate - total) ** 2)
-    print(f"{scheme:10} {up.noise_variance:9.2g} {measured:9.2g}")
+s = generator.standard_normal((devices, 10_000))
+total = s.sum(axis=0)
+estimates = {}
+for scheme in ("baseline1", "joint"):
+    up = vfl.design_uplink(channels, power=P_UL, scheme=scheme, **limits)
+    m, q = up.beamformer.ravel(), up.quantization.ravel() / noise  # q is the diagonal of Q
+    b, eta = minimal.transmit_scalars(h, m)
+    y = (h * b) @ s + np.sqrt(1 + q)[:, None] * complex_normal(generator, (len(h), len(total)))
+    estimates[scheme] = (m.conj() @ y).real / np.sqrt(eta)
+    measured = np.mean((estimates[scheme] - total) ** 2)
+    print(f"{scheme:10} formula {minimal.uplink_variance(h, m, q):<8.2g} measured {measured:.2g}")
 
 # %% tags=["hide-input"]
 figure, axes = plt.subplots(2, 1, figsize=(7, 4), sharex=True, sharey=True)
-titles = ("Joint design", "Baseline 1")
-for ax, title, sent in zip(axes, titles, received.values(), strict=True):
+titles = ("Baseline 1", "Joint design")
+for ax, title, estimate in zip(axes, titles, estimates.values(), strict=True):
     ax.plot(total[:40], color=plots.BLACK, lw=1, label="Sum of what was sent")
-    ax.plot(sent.estimate[:40], "o", color=plots.BLUE, ms=4, label="Received")
-    ax.vlines(range(40), total[:40], sent.estimate[:40], color=plots.SKY, lw=1)
+    ax.plot(estimate[:40], "o", color=plots.BLUE, ms=4, label="Received")
+    ax.vlines(range(40), total[:40], estimate[:40], color=plots.SKY, lw=1)
     ax.set(title=title, ylabel="Value")
 ax.set_xlabel("Channel use")
 figure.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
@@ -147,13 +151,10 @@ caption(
 )
 
 # %% [markdown]
-# Neither estimate is biased. But a beamformer that ignores the channels may nearly cancel some device.
-# Then the minimum in {eq}`cloud-uplink-variance` is small, and the noise is large.
-#
 # ## Stragglers
 #
-# Even under the best beamformer, the weakest device sets the uplink's noise for all. The map shows
-# where the weak devices are.
+# A beamformer that ignores the channels may nearly cancel some device, and then the minimum in
+# {eq}`cloud-uplink-variance` is small. Even under the best one, the weakest device sets the noise.
 
 # %%
 snr_db = 10 * np.log10(P_UL * network.gains.max(axis=0) / noise)  # at the nearest server
@@ -181,9 +182,8 @@ glue("cloud_ran_spread", np.ptp(snr_db), ".0f")
 #
 # ## The downlink
 #
-# The central server multiplies its number $G$ by a beamformer $u$ and quantises the result for
-# the fronthaul, with a new $Q$. The antennas radiate $uG + q$, so quantisation noise uses up power
-# too (the paper's (12) and (13)):
+# The central server multiplies $G$ by a beamformer $u$ and quantises it, with a new $Q$. The
+# antennas radiate $uG + q$, so quantisation noise uses up power too (the paper's (12) and (13)):
 #
 # $$
 # \|u\|^2 + \operatorname{tr} Q \le P_\mathrm{DL} .
@@ -198,39 +198,39 @@ glue("cloud_ran_spread", np.ptp(snr_db), ".0f")
 #
 # This formula has no minimum over devices: a straggler's weak channel raises only its own noise.
 
+# %% tags=["remove-input"]
+show_source(minimal.downlink_variances)
+
 # %%
 down_channels = radio.draw_channels(network, "downlink")
 down = vfl.design_downlink(down_channels, power=P_DL, **limits)
-message = generator.choice([-1.0, 1.0], 10_000)
-heard = radio.send_downlink(
-    message, down_channels, down.beamformer, down.quantization, noise=noise, generator=generator
-)
-measured = np.mean((heard.estimate - message) ** 2, axis=1)
-print(f"radiated {heard.transmit_power.sum():.2g} W of the {P_DL:.2g} W allowed")
+h = np.concatenate(down_channels) * np.sqrt(P_DL / noise)
+u, q = down.beamformer.ravel() / np.sqrt(P_DL), down.quantization.ravel() / P_DL
+G = generator.choice([-1.0, 1.0], 10_000)
+radiated = np.outer(u, G) + np.sqrt(q)[:, None] * complex_normal(generator, (len(u), len(G)))
+heard = h.conj().T @ radiated + complex_normal(generator, (devices, len(G)))
+measured = np.mean(((heard / (h.conj().T @ u)[:, None]).real - G) ** 2, axis=1)
+formula = minimal.downlink_variances(h, u, q)
+print(f"radiated {np.sum(np.abs(radiated) ** 2) / len(G):.2f} of the power limit")
 
 # %% tags=["hide-input"]
 figure, axes = plt.subplots(1, 2, figsize=(7, 3.3), sharex=True)
 axes[0].axhline(uplink_power_dbm, color=plots.BLACK, lw=1, ls="--", label="Limit")
-axes[0].plot(snr_db, 10 * np.log10(received["joint"].transmit_power) + 30, ".", label="Measured")
+axes[0].plot(snr_db, uplink_power_dbm + 20 * np.log10(np.abs(b)), ".", label="Used")
 axes[0].set(title="Uplink: the power differs", ylabel="Transmit power (dBm)")
-axes[1].semilogy(
-    snr_db, down.noise_variance, "o", color=plots.BLACK, mfc="none", mew=0.7, label="Formula"
-)
+axes[1].semilogy(snr_db, formula, "o", color=plots.BLACK, mfc="none", mew=0.7, label="Formula")
 axes[1].semilogy(snr_db, measured, ".", label="Measured")
 axes[1].set(title="Downlink: the noise differs", ylabel=r"$\sigma^2_{\mathrm{DL},k}$")
 for ax in axes:
     ax.set_xlabel("Mean SNR at the nearest server (dB)")
     ax.legend(loc="lower left")
 caption(
-    "Each device's uplink power and downlink noise under the joint design. On the uplink all share "
-    "one noise, and strong devices reduce their power. On the downlink each has its own noise.",
+    "Each device's uplink power and downlink noise under the joint design. Every device that ties "
+    "for the weakest uplink sends at the limit.",
     live,
 )
 
 # %% [markdown]
-# A good uplink beamformer lifts the weakest devices, so several may tie for the minimum. All of those
-# send at the limit.
-#
 # ## What the fronthaul must carry
 #
 # Finer quantisation costs bits. With $H = [h_1, \ldots, h_K]$, the paper's (9) and (14) are
@@ -242,17 +242,18 @@ caption(
 # $$
 # \log_2 \frac{\det(u u^\mathsf{H} + Q)}{\det Q} \le C .
 # $$ (cloud-downlink-rate)
+
+# %% tags=["remove-input"]
+show_source(minimal.uplink_rate, minimal.downlink_rate)
+
+# %% [markdown]
+# Each has one determinant over all antennas. This *network-wide rate* needs all servers' signals to
+# be compressed together, so that what they have in common is sent once. Servers that compress
+# independently need the sum of their *per-server rates*, which is never smaller.
 #
-# Each has one determinant over all antennas. This *network-wide rate* is reached by compressing all
-# servers' signals together, so that what they have in common is sent once. Servers that compress
-# independently need the sum of their *per-server rates*. That sum is never smaller, by Fischer's
-# inequality: the determinant of a positive definite matrix is at most the product of its diagonal
-# blocks' determinants.
-#
-# By default the library uses the network-wide rate (`fronthaul="joint"`), and with `"per_server"`
-# the sum. Both let a design move bits between servers. With `"equal_share"`, each server compresses
-# by itself and has $C/N$ bits. The reported rate is then $N$ times the busiest server's. The figure
-# compares the first two, with the same quantisation noise on all antennas.
+# The setting `fronthaul` is `"joint"` for the first and `"per_server"` for the second. With
+# `"equal_share"`, each server compresses by itself and has only $C/N$ bits. The reported rate is
+# then $N$ times the busiest server's.
 
 # %%
 levels_db = np.linspace(-40, 20, 31)
@@ -278,26 +279,23 @@ for ax, side, unit in zip(axes, ("Uplink", "Downlink"), ("receiver noise", "sign
 axes[0].set_ylabel("Bits per channel use")
 axes[0].legend()
 caption(
-    "Fronthaul bits against the quantisation noise, counted in two ways. The distance between the "
-    "lines is what compressing all servers' signals together saves. Where that is little, the "
-    "lines coincide.",
+    "Fronthaul bits against a quantisation noise that is equal on all antennas. The distance "
+    "between the lines is what compressing all servers' signals together saves.",
     live,
 )
 
-for (side, count), bits in rates.items():
-    glue(f"cloud_ran_{side.lower()}_{count}", bits[0], ".0f")
+for side in ("Uplink", "Downlink"):
+    glue(f"cloud_ran_{side.lower()}", rates[side, "per_server"][0] / rates[side, "joint"][0], ".1f")
 
 # %% [markdown]
-# At the left edge, the uplink's network-wide rate is {glue:text}`cloud_ran_uplink_joint` bits, and
-# its per-server rates sum to {glue:text}`cloud_ran_uplink_per_server`. The two are close when the
-# servers mostly hear different devices. The downlink needs {glue:text}`cloud_ran_downlink_joint`
-# and {glue:text}`cloud_ran_downlink_per_server` bits. There all antennas carry the *same* number,
-# which the network-wide rate counts only once. {doc}`errata` and {doc}`sensitivity` follow this up.
+# At the left edge, per-server rates need {glue:text}`cloud_ran_uplink` times the bits on the uplink,
+# and {glue:text}`cloud_ran_downlink` times on the downlink. There all antennas carry the *same*
+# number, which the network-wide rate counts only once. {doc}`sensitivity` follows this up.
 #
 # ## Learning over the air
 #
-# Now we join the two chapters. In each round we draw new channels, design both links, and send
-# every message of Algorithm 1 through them, symbol by symbol. Device $k$ receives (the paper's (21))
+# Now we send every message of Algorithm 1 through the network, symbol by symbol, with new channels
+# and designs in each round. Device $k$ receives (the paper's (21))
 #
 # $$
 # \hat G_{i,k} = G_i(s_i + n_\mathrm{UL}) + n_{\mathrm{DL},k} .
@@ -354,11 +352,9 @@ caption(
 )
 
 # %% [markdown]
-# With linear sub-models no design depends on the weights, so the library computes all variances
-# first and trains afterwards.
-#
-# Early in training, [noise can lower the loss](noise-lowers-loss). {doc}`theorem1` and {doc}`bias`
-# measure the harm that it does in the long run.
+# The rest of the book therefore computes the variances first and trains afterwards. A line can dip
+# below 0: noise flattens the softmax, so the weights grow faster, which is
+# [a head start](noise-lowers-loss) in a short run. {doc}`theorem1` bounds the lasting harm.
 #
 # ## The paper's settings, and ours
 #
@@ -373,10 +369,8 @@ caption(
 # | Fronthaul | 200 Mbps |
 # | Training | 50,000 images, step 0.01, 500 rounds, 50 trials |
 #
-# 100 dBm is ten megawatts, and in effect switches the downlink's noise off. The library keeps it.
-# This chapter's default is 23 dBm, so that there is some downlink noise to see.
-#
-# The paper leaves other settings open, and its results cannot be computed without them.
+# 100 dBm is ten megawatts, and in effect switches the downlink's noise off. This chapter defaults
+# to less, so that there is noise to see. The paper leaves these further settings open:
 #
 # | Our choice | Why |
 # |---|---|
@@ -404,7 +398,6 @@ caption(
 # ```
 
 # %% tags=["hide-cell"]
-up = uplinks["joint"]
 gains = np.abs(radio.effective_channels(channels, up.beamformer))
 tied = np.flatnonzero(gains < 1.001 * gains.min())
 weakened = channels.copy()

@@ -4,20 +4,16 @@
 #   vflcran:
 #     follows: [channel]
 #     lists: {capacities_mbps: capacity_mbps}
-#     quick: servers=2 devices=3 trials=2 capacities_mbps=4,8
+#     quick: downlink_power_dbm=30 servers=2 devices=3 trials=2 capacities_mbps=4,8
 # ---
 
 # %% [markdown]
 # # Designing the downlink
 #
-# On the way back, the central server chooses a transmit beamformer $\mathbf u$ and quantises each
-# antenna's signal for the fronthaul. The antennas then radiate that quantisation noise along with
-# the signal. The paper's Algorithm 3 {cite}`shi2024vertical` alternates between $\mathbf Q$,
-# $\mathbf u$ and a helper matrix $\boldsymbol\Sigma$.
-#
-# After comparing the schemes, we show that Algorithm 3, as printed, is not a sequence of convex
-# programs. We repair it, and find that it then converges slowly. So we solve the same problem
-# another way, and bound it from below.
+# On the way back, the central server chooses a transmit beamformer $\mathbf u$ and the quantisation
+# noise $\mathbf Q$, which the antennas radiate along with the signal. Algorithm 3 of
+# {cite}`shi2024vertical` alternates between the two. As printed, it is not a sequence of convex
+# programs. We repair it, find that it is then slow, and replace its two steps by one.
 #
 # With the paper's 100 dBm and 200 Mbps, the downlink's noise is negligible. So this chapter
 # defaults to the power of one device and to a small capacity.
@@ -34,24 +30,17 @@ trials = 20  # independent networks in the comparison
 seed = 0  # root of every random stream
 
 # %%
-import dataclasses
-from functools import partial
-
+import cvxpy as cp
 import matplotlib.pyplot as plt
 import numpy as np
 
 import vflcran_lib as vfl
 from vflcran_book import drawings
 from vflcran_book.notebook import caption, glue, start
-from vflcran_lib.design import (
-    SCHEMES,
-    Problem,
-    bounds,
-    downlink_designs,
-    reference_downlink,
-    reference_tools,
-)
-from vflcran_lib.design.fast import downlink as fast_downlink
+from vflcran_book.notebook.listing import show_source
+from vflcran_lib import minimal
+from vflcran_lib.design import SCHEMES, bounds, downlink_designs
+from vflcran_lib.design.reference_tools import minimize
 
 settings = start("downlink", globals())
 
@@ -63,15 +52,15 @@ def described(*omit):
 # %% [markdown]
 # ## The problem
 #
-# Each device has its own noise variance, and {doc}`theorem1` weighs them by $\Phi_{2,k}$. We scale
-# these weights $w_k$ to sum to 1. Devices with equally many standardised features have equal
-# weights, which is what we use here. As in {doc}`uplink`, we normalise so that the noise and the
-# power limit are both 1. The paper's (39) becomes
+# Each device has its own noise variance, and the bound of {doc}`theorem1` weighs them by
+# $\Phi_{2,k}$. These weights are equal if the devices hold equally many standardised features, as
+# we assume here. So we minimise the mean. With the power limit and the receiver noise scaled to 1,
+# the paper's (39) becomes
 #
 # $$
 # \begin{aligned}
 # \min_{\mathbf u,\, \mathbf Q} \quad
-# & \sum_k w_k \frac{1 + \mathbf h_k^\mathsf{H} \mathbf Q \mathbf h_k}
+# & \frac{1}{K} \sum_k \frac{1 + \mathbf h_k^\mathsf{H} \mathbf Q \mathbf h_k}
 # {2\, |\mathbf h_k^\mathsf{H} \mathbf u|^2} \\
 # \text{s.t.} \quad
 # & \log_2 \Big( 1 + \sum_i \frac{|u_i|^2}{q_i} \Big) \le C, \\
@@ -79,19 +68,22 @@ def described(*omit):
 # \end{aligned}
 # $$ (downlink-problem)
 #
-# The paper writes the rate as a ratio of determinants. Since $\mathbf u \mathbf u^\mathsf{H}$ has
-# rank one, that ratio is $1 + \mathbf u^\mathsf{H} \mathbf Q^{-1} \mathbf u$. We write
-# $\Gamma = 2^C - 1$ for the most that $\mathbf u^\mathsf{H} \mathbf Q^{-1} \mathbf u$ may be. With
-# `fronthaul="per_server"` the constraint sums one logarithm per server. With `"equal_share"` each
-# of the $N$ logarithms must stay below $C/N$, and a uniform $\mathbf Q$ has one level per server.
-#
+# The sum runs over the $n$ antennas. It equals $\mathbf u^\mathsf{H} \mathbf Q^{-1} \mathbf u$, and
+# may be at most $\Gamma = 2^C - 1$. The paper's ratio of determinants takes this form because
+# $\mathbf u \mathbf u^\mathsf{H}$ has rank one. In code:
+
+# %% tags=["remove-input"]
+show_source(minimal.downlink_variances, minimal.downlink_rate)
+
+# %% [markdown]
 # ## Four schemes against the capacity
 #
-# The [schemes](schemes) are those of {doc}`uplink`, with $\mathbf u$ in place of $\mathbf m$. Each
-# trial places a new network and takes one fading draw.
+# The [schemes](schemes) are those of {doc}`uplink`, with $\mathbf u$ in place of $\mathbf m$.
+# {doc}`solver` explains how the library computes them, and derives the lower bound.
 
 # %%
-limits = {"power": settings.downlink_watts, "noise": settings.noise_watts}
+power, noise = settings.downlink_watts, settings.noise_watts
+limits = {"power": power, "noise": noise}
 titles = {"joint": "Network-wide rate (the paper's)"}
 if fronthaul == "equal_share":
     titles["equal_share"] = "Per-server rates, equal shares"
@@ -119,50 +111,55 @@ axes[0].set_ylabel(r"Mean noise variance $\sigma^2_{\mathrm{DL},k}$")
 fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
 caption(
     "The downlink's noise against the capacity, for four schemes and two ways of counting bits. "
-    "No design can go below the bound. Curves coincide where optimising the quantiser gains nothing.",
+    "Each network has one fading draw. No design can go below the bound.",
     f"Live: medians and quartiles of {vfl.experiments.count(trials, 'network')}; "
     f"{described('fronthaul', 'capacity_mbps')}.",
 )
 
+above_db = 10 * np.log10(np.median(variances["joint"]["joint"] / lower_bounds, axis=0))
+glue("downlink_nearest", above_db.min(), ".1f")
+glue("downlink_farthest", above_db.max(), ".1f")
+
 # %% [markdown]
-# Under the network-wide rate, each added bit roughly halves the quantisation noise of all antennas.
-# Once that noise is below the receiver's, only the beamformer matters, and the joint design meets
-# Baseline 2. With per-server rates, each halving takes up to one bit for every server. At the
-# default parameters, Baseline 3 gains little over Baseline 1.
+# Under the network-wide rate, the joint design lies {glue:text}`downlink_nearest` to
+# {glue:text}`downlink_farthest` dB above the bound. Each added bit roughly halves the quantisation
+# noise. Once that is below the receiver noise, only the beamformer matters, and the joint design
+# meets Baseline 2. With per-server rates, each halving takes up to one bit for every server.
 #
 # ## One network, step by step
 #
-# The walk-through takes at most 8 servers, 2 antennas on each and 49 devices, to keep cvxpy quick.
-# It also takes at most 200 bits, because Algorithm 3 needs a finite capacity. At the default
-# parameters neither limit applies.
+# This walk-through always uses the paper's network-wide rate. To keep cvxpy quick and accurate, it
+# takes at most 8 servers with 2 antennas, 49 devices and 16 bits.
 
 # %%
 network = vfl.radio.place_network(settings)
 channels = vfl.radio.draw_channels(network, "downlink")
-capacity = min(settings.capacity_bits, 200)
-options = {"capacity": capacity, "fronthaul": fronthaul, **limits}
 
 part = channels[:8, :2, :49]
-problem = Problem.from_physical(part, **options)
+h = np.concatenate(part) * np.sqrt(power / noise)  # (antennas, devices)
+C = min(settings.capacity_bits, 16)
+
+
+def objective(u, q):
+    return minimal.downlink_variances(h, u, q).mean()
 
 
 def report(name, u, q):
-    variance = reference_downlink.objective(problem, u, q)
-    bits, power = reference_downlink.rate(problem, u, q), np.linalg.norm(u) ** 2 + q.sum()
-    print(f"{name:14} variance {variance:<8.3g} bits {bits:<5.3g} power {power:.3g}")
+    bits, sent = minimal.downlink_rate(u, q), np.sum(np.abs(u) ** 2 + q)
+    print(f"{name:16} variance {objective(u, q):<8.3g} bits {bits:<5.3g} power {sent:.3g}")
 
 
-uniform = reference_downlink.fit(problem, problem.uniform_beamformer)
-solution = fast_downlink.solve(problem, ["joint"])["joint"]
-good = solution.beamformer, solution.quantization
-report("uniform", *uniform)
+uniform = minimal.design_downlink(h, C, "baseline1")
+design = vfl.design_downlink(part, capacity=C, **limits)
+good = design.beamformer.ravel() / np.sqrt(power), design.quantization.ravel() / power
+report("Baseline 1", *uniform)
 report("joint design", *good)
 
 # %% [markdown]
 # ## Algorithm 3 as printed
 #
-# The paper bounds the rate with its Lemma 2. For any positive definite $\boldsymbol\Sigma$ and $n$
-# antennas, the rate in nats is at most the left side of its (41):
+# The paper bounds the rate with its Lemma 2. For any positive definite $\boldsymbol\Sigma$, a design
+# fits the capacity if it obeys the paper's (41):
 #
 # $$
 # \begin{aligned}
@@ -173,9 +170,9 @@ report("joint design", *good)
 # $$ (downlink-sigma)
 #
 # This is convex in $\mathbf u$ and $\mathbf Q$, and exact when
-# $\boldsymbol\Sigma = \mathbf u \mathbf u^\mathsf{H} + \mathbf Q$. Algorithm 3 then repeats a
-# Q-step (45), a u-step (46) and that update of $\boldsymbol\Sigma$. Three things go wrong on the
-# way.
+# $\boldsymbol\Sigma = \mathbf u \mathbf u^\mathsf{H} + \mathbf Q$. Algorithm 3 repeats a step for
+# $\mathbf Q$ (45), a step for $\mathbf u$ (46) and that update of $\boldsymbol\Sigma$. Three things
+# go wrong.
 #
 # ### The objective loses the receiver noise
 #
@@ -194,14 +191,12 @@ report("joint design", *good)
 
 
 # %%
-@np.errstate(divide="ignore")  # your own channels may hold zeros
 def printed_objective(u, q):
-    leaked = q @ np.abs(problem.channels) ** 2
-    return problem.weights @ (leaked / np.abs(u.conj() @ problem.channels) ** 2) / 2
+    return np.mean(q @ np.abs(h) ** 2 / np.abs(u.conj() @ h) ** 2) / 2
 
 
-first = np.eye(len(problem.channels))[0]
-u, q = reference_downlink.fit(problem, first, first + 1e-30)  # a share is filled by scaling its Q
+first = np.eye(len(h))[0]
+u, q = minimal.fit_downlink(first, first + 1e-30, C)
 candidates = {
     "joint design": good,
     "first antenna alone": (u, q),
@@ -209,35 +204,29 @@ candidates = {
 }
 print(f"{'':20} {'printed':>9} {'true':>9}")
 for name, point in candidates.items():
-    true = reference_downlink.objective(problem, *point)
-    print(f"{name:20} {printed_objective(*point):9.2g} {true:9.2g}")
+    with np.errstate(divide="ignore", invalid="ignore"):  # your own channels may hold zeros
+        print(f"{name:20} {printed_objective(*point):9.2g} {objective(*point):9.2g}")
 
 # %% [markdown]
 # ### The u-step loses the capacity
 #
-# The paper's (46) keeps only the power constraint. But the rate depends on $\mathbf u$ too: moving
-# signal to a finely quantised antenna costs bits. We take one such step from the joint design. At a
-# fixed $\mathbf Q$, (46) is a design at infinite capacity with the weights
-# $w_k \mathbf h_k^\mathsf{H} \mathbf Q \mathbf h_k$, so the library can search it.
+# The paper's (46) keeps only the power constraint. But moving signal to a finely quantised antenna
+# costs bits. The next Q-step would have to win them back, which takes
+# $\operatorname{tr} \mathbf Q \ge (\sum_i |u_i|)^2 / \Gamma$, and the u-step has spent the power.
+# We take one such step from the joint design. The library can solve (46) as a design at infinite
+# capacity, with the weights $\mathbf h_k^\mathsf{H} \mathbf Q \mathbf h_k$.
 
 # %%
 u, q = good
-leaks = problem.weights * (q @ np.abs(problem.channels) ** 2)
+leaks = q @ np.abs(h) ** 2
 direction = vfl.design_downlink(part, capacity=np.inf, weights=leaks, **limits).beamformer.ravel()
 moved = direction / np.linalg.norm(direction) * np.linalg.norm(u)
-before, after = (reference_downlink.rate(problem, each, q) for each in (u, moved))
-print(f"before the printed u-step: {before:.3g} bits")
-print("after it, still within the capacity:", after <= capacity * (1 + 1e-6))
+print("still within the capacity:", minimal.downlink_rate(moved, q) <= C * (1 + 1e-6))
 
-least_power = np.abs(moved).sum() ** 2 / (2**capacity - 1)
-print("too little power is left for any Q:", least_power > q.sum() * (1 + 1e-6))
+least_power = np.abs(moved).sum() ** 2 / (2**C - 1)
+print("enough power left to get back:", least_power <= q.sum() * (1 + 1e-6))
 
 # %% [markdown]
-# The next Q-step would have to bring the rate back down by raising $\mathbf Q$. That takes
-# $\operatorname{tr} \mathbf Q \ge (\sum_i |u_i|)^2 / \Gamma$, again by Cauchy-Schwarz. The u-step
-# has already spent all the power, so there may be no such $\mathbf Q$. The last line applies this
-# test, which under per-server rates can miss an infeasible step.
-#
 # ### The u-step is not convex
 #
 # The paper takes $1 / |\mathbf h_k^\mathsf{H} \mathbf u|^2$ to be convex in $\mathbf u$. But
@@ -259,143 +248,126 @@ print(f"halfway, over the mean of the ends: {halfway / np.mean(ends):.2f}")
 # 3. In the u-step, replace $|\mathbf h_k^\mathsf{H} \mathbf u|^2$ by its tangent, as the paper does
 #    on the uplink. The tangent lies below, so its reciprocal is a convex bound from above.
 #
-# Here are two iterations from the uniform design. After each, we rescale to use the bits that the
-# bound {eq}`downlink-sigma` left unspent.
+# Here are both constraints and both steps. As in {doc}`uplink`, `extra` returns constraints of your
+# own, and nothing rescales a program's answer.
+
 
 # %%
-u, q = uniform
-for _ in range(2):
-    new_q = reference_downlink.quantization_step(problem, u, q)
-    report("Q-step", u, new_q)
-    new_u = reference_downlink.beamformer_step(problem, (u, q), new_q)
-    report("u-step", new_u, new_q)
-    u, q = reference_downlink.fit(problem, new_u, new_q)
-    report("new Σ, rescale", u, q)
+def root_of_sigma(u, q):
+    """Return the Cholesky factor of Σ = uuᴴ + Q, the paper's (42)."""
+    return np.linalg.cholesky(np.outer(u, u.conj()) + np.diag(q))
+
+
+def constraints(u, q, new_u, new_q, C):
+    """Return the paper's (41), with the Σ of u and q, and the power limit."""
+    whiten = np.linalg.inv(root_of_sigma(u, q))
+    trace = cp.sum_squares(whiten @ new_u) + np.sum(np.abs(whiten) ** 2, axis=0) @ new_q
+    logarithms = minimal.downlink_rate(u, q) * np.log(2) - cp.sum(cp.log(new_q / q))  # ln |Σ|/|Q|
+    return [logarithms + trace - len(q) <= C * np.log(2), cp.sum_squares(new_u) + sum(new_q) <= 1]
+
+
+def tangents(h, u, new_u):
+    """Bound each |h_kᴴ new_u|² / |h_kᴴu|² from below."""
+    return 2 * cp.real((h / (u.conj() @ h)).conj().T @ new_u) - 1
+
+
+def algorithm3_step(h, u, q, C, extra=lambda u, q: []):
+    """Solve the repaired (45) for Q, and then the repaired (46) for u."""
+    new_q = cp.multiply(q, cp.Variable(len(q)))
+    prices = np.abs(h) ** 2 @ np.abs(u.conj() @ h) ** -2  # the objective is linear in q
+    cost = prices @ new_q / (prices @ q)
+    minimize("the Q-step", cost, constraints(u, q, u, new_q, C) + extra(u, new_q))
+    new_q = new_q.value
+
+    new_u = root_of_sigma(u, q) @ cp.Variable(len(u), complex=True)  # keeps the unknown near 1
+    variances = minimal.downlink_variances(h, u, new_q)
+    cost = variances / variances.sum() @ cp.inv_pos(tangents(h, u, new_u))
+    minimize("the u-step", cost, constraints(u, q, new_u, new_q, C) + extra(new_u, new_q))
+    return new_u.value, new_q
+
 
 # %% [markdown]
 # ### Why it stalls
 #
-# Only the repaired algorithm stalls. The printed u-step ignores the capacity, and does make
-# progress if $\mathbf Q$ is rescaled afterwards. {doc}`claims` judges that form.
-#
-# The first Q-step cannot change anything. For a uniform $\mathbf u$, the uniform $\mathbf Q$ is the
-# only one that meets the capacity with so little power, and the step may not take power from
-# $\mathbf u$.
-#
 # The u-step is held back by $\boldsymbol\Sigma$. That matrix is large along the current $\mathbf u$
 # and as small as $\mathbf Q$ in every other direction, a ratio of about $2^C$. So
 # {eq}`downlink-sigma` confines $\mathbf u$ to a thin region around its current direction, about
-# $2^{-C/2}$ times as wide as it is long. More capacity makes the algorithm slower. From about 50
-# bits on, $\boldsymbol\Sigma$ cannot even be inverted in double precision; our code works with its
-# square root in closed form. With per-server rates, each server has such a region, so little but
-# its gain and phase can change.
+# $2^{-C/2}$ times as wide as it is long. More capacity makes the algorithm slower.
 #
-# The bound is not needed, though. $|u_i|^2 / q_i$ is convex in $u_i$ and $q_i$ together, so
-# $\sum_i |u_i|^2 / q_i \le \Gamma$ is already a convex constraint. A *combined step*, `joint_step`,
-# uses it to move $\mathbf u$ and $\mathbf Q$ in one convex program. We run both methods from the
-# uniform design, at the chapter's capacity and at three times as much.
+# Power can also go unused, because neither step raises $\mathbf u$ and $\mathbf Q$ together.
+# Rescaling after each iteration, as the library's `solver="cvxpy"` does, cures that but not the
+# stall. The printed u-step ignores the capacity, so it does make progress if $\mathbf Q$ is rescaled
+# afterwards. {doc}`claims` judges that form.
+#
+# ### One step for both
+#
+# We need no $\boldsymbol\Sigma$. Each $|u_i|^2 / q_i$ is convex in $u_i$ and $q_i$ together, so
+# $\sum_i |u_i|^2 / q_i \le \Gamma$ is already a convex constraint. A *combined step* uses it to move
+# $\mathbf u$ and $\mathbf Q$ at once. If a device's noise grows by the factor $a$ and its signal by
+# $b$, its variance grows by $a / b \le (a^2 + b^{-2}) / 2$. This bound is exact at the current
+# point, and convex with the tangent in place of $b$.
+
 
 # %%
-runs = {}
-for bits in (capacity, 3 * capacity):
-    case = dataclasses.replace(problem, capacity=bits)
-    point = reference_downlink.fit(case, case.uniform_beamformer)
-    objective = partial(reference_downlink.objective, case)
-    runs[bits] = {
-        "Algorithm 3, repaired": reference_downlink.alternate(case, point, 30),
-        "Combined steps": reference_tools.descend(
-            objective, partial(reference_downlink.joint_step, case), point, 30
-        ),
-    }
+def combined_step(h, u, q, C, extra=lambda u, q: []):
+    """Move u and Q in one convex program."""
+    new_u, factors = cp.Variable(len(u), complex=True), cp.Variable(len(q))
+    new_q = cp.multiply(q, factors)
+    a = (1 + new_q @ np.abs(h) ** 2) / (1 + q @ np.abs(h) ** 2)
+    b = tangents(h, u, new_u)
+    variances = minimal.downlink_variances(h, u, q)
+    cost = variances / variances.sum() @ (cp.square(a) + cp.power(b, -2)) / 2
+    units = q * (2**C - 1)
+    amplitudes = cp.abs(new_u / np.sqrt(units))
+    capacity = sum(cp.quad_over_lin(amplitudes[i], factors[i]) for i in range(len(q))) <= 1
+    power = cp.sum_squares(new_u) + sum(new_q) <= 1
+    positive = factors >= 1e-6 / units  # or an unused antenna's q would shrink for ever
+    minimize("the combined step", cost, [capacity, power, positive, *extra(new_u, new_q)])
+    return new_u.value, new_q.value
+
+
+def iterate(step, h, C, extra=lambda u, q: []):
+    """Return Baseline 1 and the designs after each of 15 steps from it."""
+    designs = [minimal.design_downlink(h, C, "baseline1")]
+    for _ in range(15):
+        designs.append(step(h, *designs[-1], C, extra))
+    return designs
+
+
+methods = {"Algorithm 3, repaired": algorithm3_step, "Combined steps": combined_step}
+runs = {
+    bits: {name: iterate(step, h, bits) for name, step in methods.items()} for bits in (C, 2 * C)
+}
+report("Algorithm 3", *runs[C]["Algorithm 3, repaired"][-1])
+report("combined steps", *runs[C]["Combined steps"][-1])
 
 # %% tags=["hide-input"]
 fig, axes = plt.subplots(1, 2, figsize=(7, 3.9), sharex=True, sharey=True)
-for ax, (bits, solutions) in zip(axes, runs.items(), strict=True):
+for ax, (bits, run) in zip(axes, runs.items(), strict=True):
     drawings.draw_histories(
         ax,
-        {name: each.history for name, each in solutions.items()},
-        default=vfl.design_downlink(part, **options | {"capacity": bits}).history[-1],
+        {name: [objective(*point) for point in points] for name, points in run.items()},
+        default=vfl.design_downlink(part, capacity=bits, **limits).noise_variance.mean(),
         bound=bounds.downlink_bound(part, capacity=bits, **limits),
     )
     ax.set_title(f"C = {bits:g} bits")
 axes[0].set_ylabel(r"Mean noise variance $\sigma^2_{\mathrm{DL},k}$")
 fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=2)
 caption(
-    "The downlink's noise by iteration, at two capacities. More bits leave the repaired "
-    "Algorithm 3 less room in each step. A curve ends after 30 iterations, or when one gains less "
-    "than 0.01%.",
+    "The downlink's noise by iteration, at the walk-through's capacity and at twice as much. Both "
+    "methods start from Baseline 1.",
     "Live: one fading draw; N = {}, M = {}, K = {}, ".format(*part.shape)
     + f"downlink {downlink_power_dbm:g} dBm.",
 )
 
 # %% [markdown]
-# The paper leaves the first point of Algorithm 3 open. Since the algorithm hardly moves at a high
-# capacity, `design_downlink(..., solver="cvxpy")` starts it from Baseline 2, which it finds by
-# combined steps with a uniform $\mathbf Q$.
-#
-# ## The fast solver
-#
-# At the optimum all power is spent, so the 1 in the numerator equals
-# $\|\mathbf u\|^2 + \operatorname{tr} \mathbf Q$. Put that in. The objective no longer changes when
-# $\mathbf u$ and $\mathbf Q$ are scaled together, and the power constraint only sets the scale at
-# the end. For a fixed direction of $\mathbf u$, the objective is now linear in $\mathbf Q$, with
-# the coefficients
-#
-# $$
-# a_i = \sum_k w_k \frac{1 + |h_{ik}|^2}{|\mathbf h_k^\mathsf{H} \mathbf u|^2}.
-# $$ (downlink-prices)
-#
-# Minimising $\sum_i a_i q_i$ under the capacity has a closed form:
-#
-# $$
-# q_i = \frac{|u_i|}{\sqrt{a_i}} \cdot \frac{\sum_j \sqrt{a_j}\, |u_j|}{\Gamma}.
-# $$ (downlink-closed-form)
-#
-# With per-server rates, the same holds within each server, and a search over one number divides the
-# bits between them. Either way $\mathbf Q$ is eliminated. What is left is a problem in $\mathbf u$
-# without constraints. The joint design runs L-BFGS on it from several fixed starts, drops the
-# poorer ones early, and takes the best to convergence.
-#
-# We check {eq}`downlink-closed-form` against the library and cvxpy, and test whether a combined
-# step improves on the joint design.
-
-# %%
-u = problem.uniform_beamformer
-prices = (1 + np.abs(problem.channels) ** 2) @ (problem.weights / np.abs(u @ problem.channels) ** 2)
-q = np.abs(u) / np.sqrt(prices) * np.sum(np.sqrt(prices) * np.abs(u)) / (2**capacity - 1)
-one_rate = dataclasses.replace(problem, group=len(u), budgets=1)
-_, library_q = fast_downlink.quantization_step(one_rate, u)
-print("closed form matches the library:", np.allclose(q / (1 + q.sum()), library_q, atol=0))
-
-pairs = {
-    "best Q": (
-        fast_downlink.quantization_step(problem, u),
-        reference_downlink.best_quantization(problem, u),
-    ),
-    "combined step": (good, reference_downlink.joint_step(problem, *good)),
-}
-for name, points in pairs.items():
-    fast, slow = (reference_downlink.objective(problem, *point) for point in points)
-    print(
-        f"{name:13} fast {fast:<8.3g} cvxpy {slow:<8.3g} within 1e-4: {abs(fast / slow - 1) < 1e-4}"
-    )
-
-reference = vfl.design_downlink(part, solver="cvxpy", **options)
-glue("downlink_reference", reference.history[-1], ".2g")
-glue("downlink_default", solution.history[-1], ".2g")
-
-# %% [markdown]
-# Run to its end, `solver="cvxpy"` reaches {glue:text}`downlink_reference` on this fading draw, and
-# the joint design {glue:text}`downlink_default`. {doc}`performance` measures quality and speed over
-# many draws.
-#
 # ## What the design does
 #
 # From here on we use the whole network and the fast solver. A device's gain is its signal over its
 # noise, $g_k = 1 / (2 \sigma_{\mathrm{DL},k}^2)$.
 
 # %% tags=["hide-input"]
-options["capacity"] = settings.capacity_bits
+options = {"capacity": settings.capacity_bits, "fronthaul": fronthaul, **limits}
 designs = downlink_designs(channels, **options)
 before, after = (0.5 / designs[scheme].noise_variance for scheme in ("baseline1", "joint"))
 
@@ -403,8 +375,8 @@ fig, ax = plt.subplots()
 drawings.draw_gains(ax, before, after)
 ax.set_ylabel("Gain $g_k$ (dB)")
 caption(
-    "Each device's downlink gain under Baseline 1 and under the joint design. The design "
-    "favours the weak devices, but need not give them one common gain.",
+    "Each device's downlink gain under Baseline 1 and under the joint design. The lowest gains "
+    "weigh most in the mean noise.",
     f"Live: one network and fading draw; {described()}.",
 )
 
@@ -412,7 +384,7 @@ glue("downlink_lift", 10 * np.log10(after.min() / before.min()), "+.0f")
 
 # %% [markdown]
 # The lowest gain changes by {glue:text}`downlink_lift` dB. Unlike the uplink's objective, the
-# downlink's is a mean, so every device counts, and the weak ones count most. By
+# downlink's is a mean, so every device counts, and they need not share one gain. By
 # {eq}`downlink-floor`, no gain exceeds $\Gamma$.
 #
 # Where do the bits go? One logarithm covers several antennas, so we divide its bits in proportion
@@ -443,63 +415,38 @@ caption(
 # carry the same symbol, which is counted once. With per-server rates, every server that sends needs
 # its own bits, so a small capacity supports only a few.
 #
-# ## How much is left to gain?
-#
-# Write $D = \sum_k w_k / |\mathbf h_k^\mathsf{H} \mathbf u|^2$ for the receiver noise's share of
-# twice the objective. By {eq}`downlink-floor`, the quantisation noise's share is at least
-# $1 / \Gamma$. And since the capacity forces
-# $\operatorname{tr} \mathbf Q \ge \|\mathbf u\|_1^2 / \Gamma$, the power limit gives
-#
-# $$
-# D \ge \|\mathbf u\|^2 D + \frac{\|\mathbf u\|_1^2 D}{\Gamma}.
-# $$ (downlink-split)
-#
-# Neither term depends on the length of $\mathbf u$. For the first, take any $\lambda_k \ge 0$ with
-# $\sum_k \lambda_k \mathbf h_k \mathbf h_k^\mathsf{H} \preceq \mathbf I$. Then
-# $\sum_k \lambda_k |\mathbf h_k^\mathsf{H} \mathbf u|^2 \le \|\mathbf u\|^2$, and by Cauchy-Schwarz
-#
-# $$
-# \|\mathbf u\|^2 D \ge \Big( \sum_k \sqrt{w_k \lambda_k} \Big)^2.
-# $$ (downlink-relaxation)
-#
-# The largest right side, $V$, is the value of the semidefinite relaxation at infinite capacity. For
-# the second, take any $\nu_k \ge 0$ with $\sum_k \nu_k |h_{ik}| \le 1$ on every antenna. Then
-# $\sum_k \nu_k |\mathbf h_k^\mathsf{H} \mathbf u| \le \|\mathbf u\|_1$, and by Hölder's inequality
-#
-# $$
-# \|\mathbf u\|_1^2 D \ge \Big( \sum_k w_k^{1/3} \nu_k^{2/3} \Big)^3.
-# $$ (downlink-holder)
-#
-# Call the largest right side $V_1$. Since $\|\mathbf u\|_1 \ge \|\mathbf u\|$, $V$ serves there
-# too:
-#
-# $$
-# \sum_k w_k\, \sigma_{\mathrm{DL},k}^2 \ge \frac{V}{2} + \frac{\max(V, V_1) + 1}{2 \Gamma}.
-# $$ (downlink-bound)
-#
-# This is `downlink_bound`. It bounds the whole problem {eq}`downlink-problem`, over all $\mathbf u$
-# and $\mathbf Q$. Per-server rates sum to at least the network-wide rate, so it holds for them too,
-# though more loosely. The table gives the joint design's distance from it.
-
-# %% tags=["hide-input"]
-print("Joint design, median dB above the bound")
-print("Mbps", *(f"{model:>10}" for model in titles))
-for column, mbps in enumerate(capacities_mbps):
-    ratios = [variances[model]["joint"][:, column] / lower_bounds[:, column] for model in titles]
-    print(f"{mbps:4g}", *(f"{10 * np.log10(np.median(ratio)):10.1f}" for ratio in ratios))
-
-# %% [markdown]
 # ## Exercises
 #
-# **1. The paper's operating point.** Design the downlink at 100 dBm and a network-wide rate of 200
+# **1. Add a constraint.** Give the fronthaul 16 bits, but no antenna's quantiser more than 8.
+# Antenna $i$ alone needs $\log_2 (1 + |u_i|^2 / q_i)$ bits. Take combined steps under this cap.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The cap is $|u_i|^2 \le (2^8 - 1)\, q_i$, which is convex. The rate can then reach only
+# $\log_2 (1 + 255\, n)$ bits, so some capacity stays unused. Algorithm 3 takes the same constraint,
+# but needs a start that obeys it: its Q-step cannot take power from $\mathbf u$.
+# ```
+
+
+# %% tags=["hide-cell"]
+def cap(u, q):
+    return [cp.abs(u) ** 2 <= (2**8 - 1) * q]
+
+
+u, q = iterate(combined_step, h, 16, cap)[-1]
+report("with the cap", u, q)
+print(f"{'':16} at most {np.log2(1 + np.abs(u) ** 2 / q).max():.1f} bits on one antenna")
+
+# %% [markdown]
+# **2. The paper's operating point.** Design the downlink at 100 dBm and a network-wide rate of 200
 # bits. How large is the noise under the worst scheme? Compare it with the variances in
 # {doc}`uplink`.
 #
 # ```{admonition} Solution
 # :class: dropdown
-# Quantisation noise scales with $2^{-200}$, and the receiver noise is 77 dB weaker than at 23 dBm.
-# On the paper's network, even Baseline 1 is then as good as error-free, so the downlink design
-# cannot shape the paper's Figs. 5 to 7.
+# Quantisation noise scales with $2^{-200}$, and the power is ten megawatts. On the paper's network,
+# even Baseline 1 is then as good as error-free, so the downlink design cannot shape the paper's
+# Figs. 5 to 7.
 # ```
 
 # %% tags=["hide-cell"]
@@ -508,7 +455,7 @@ for scheme, design in downlink_designs(channels, **generous).items():
     print(f"{scheme:10} {design.noise_variance.mean():.0e}")
 
 # %% [markdown]
-# **2. When is the printed objective right?** Keep the capacity and raise the power. What happens to
+# **3. When is the printed objective right?** Keep the capacity and raise the power. What happens to
 # the best design?
 #
 # ```{admonition} Solution
@@ -516,27 +463,26 @@ for scheme, design in downlink_designs(channels, **generous).items():
 # Once the receiver noise is far below $1 / \Gamma$, only quantisation is left, and (43) is the true
 # objective. The best design then does send from one antenna, and it reaches the bound
 # $1 / (2\Gamma)$. That takes more power the larger the capacity is: at the paper's 200 bits, even
-# 100 dBm is far too little. With equal shares, one server has too few bits to reach the bound.
+# 100 dBm is far too little.
 # ```
 
 # %% tags=["hide-cell"]
 for dbm in (20, 40, 60, 100):
-    power = vfl.Settings(downlink_power_dbm=dbm).downlink_watts
-    design = vfl.design_downlink(channels, **options | {"power": power, "capacity": capacity})
+    watts = vfl.Settings(downlink_power_dbm=dbm).downlink_watts
+    design = vfl.design_downlink(channels, power=watts, noise=noise, capacity=C)
     strongest = np.abs(design.beamformer).max() ** 2 / np.linalg.norm(design.beamformer) ** 2
-    excess = design.noise_variance.mean() * 2 * (2**capacity - 1)
+    excess = design.noise_variance.mean() * 2 * (2**C - 1)
     print(f"{dbm:3} dBm: {excess:<4.3g} × bound, top antenna's share {strongest:.1f}")
 
 # %% [markdown]
-# **3. Unequal features.** Give the first device 100 times the weight of each other one, as if it
+# **4. Unequal features.** Give the first device 100 times the weight of each other one, as if it
 # held most of the features. How far does its noise fall?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # Expect about the square root, a factor of 10. If the devices had separate channels, minimising
-# $\sum_k w_k / p_k$ over their powers would give $p_k \propto \sqrt{w_k}$. It falls less if the
-# device is already near the largest gain, $\Gamma$, or already profits from the beam to its
-# neighbours.
+# $\sum_k \Phi_{2,k} / p_k$ over their powers would give $p_k \propto \sqrt{\Phi_{2,k}}$. It falls
+# less if the device is already near the largest gain, $\Gamma$, or shares a beam with neighbours.
 # ```
 
 # %% tags=["hide-cell"]

@@ -4,20 +4,19 @@
 #   vflcran:
 #     follows: [channel]
 #     lists: {capacities_mbps: capacity_mbps}
-#     quick: servers=2 devices=3 trials=2 capacities_mbps=4,8
+#     quick: uplink_power_dbm=10 servers=2 devices=3 trials=2 capacities_mbps=4,8
 # ---
 
 # %% [markdown]
 # # Designing the uplink
 #
-# The central server makes two choices in every round: how to combine the antennas, and how finely
-# to quantise each of them. An antenna needs bits only if the beamformer gives it weight, and
-# deserves weight only if it has bits. The paper's Algorithm 2 {cite}`shi2024vertical` alternates
-# between the two.
+# The central server makes two choices in every round: the beamformer $\mathbf m$, which combines
+# the antennas, and the quantisation noise $\mathbf Q$. An antenna needs bits only if the beamformer
+# gives it weight, and deserves weight only if it has bits. Algorithm 2 of {cite}`shi2024vertical`
+# alternates between the two choices.
 #
-# We first compare the optimised design with the paper's three baselines. Then we run Algorithm 2
-# one step at a time, derive the fast solver that the rest of the book uses, and bound how much any
-# other design could gain.
+# We compare the optimised design with the paper's three baselines. Then we write Algorithm 2 as two
+# convex programs, to which you can add constraints of your own.
 
 # %% tags=["parameters"]
 capacity_mbps = 80.0  # total fronthaul capacity in the walk-through (Mbps)
@@ -38,8 +37,11 @@ import numpy as np
 import vflcran_lib as vfl
 from vflcran_book import drawings
 from vflcran_book.notebook import caption, glue, start
-from vflcran_lib.design import SCHEMES, Problem, bounds, reference_uplink, uplink_designs
+from vflcran_book.notebook.listing import show_source
+from vflcran_lib import minimal
+from vflcran_lib.design import SCHEMES, Problem, bounds, uplink_designs
 from vflcran_lib.design.fast import uplink as fast_uplink
+from vflcran_lib.design.reference_tools import minimize
 
 settings = start("uplink", globals())
 
@@ -49,12 +51,9 @@ live = f"Live: one network and fading draw; {vfl.experiments.describe(settings, 
 # %% [markdown]
 # ## The problem
 #
-# {doc}`theorem1` shows that the uplink affects training only through its noise variance
-# $\sigma_\mathrm{UL}^2$. So that is what we minimise.
-#
-# Channel gains are near $10^{-12}$, which is too small for a solver's tolerances. So we multiply
-# the channels by $\sqrt{P_\mathrm{UL} / \sigma_z^2}$ and measure $\mathbf Q$ in units of the noise.
-# This changes no rate and no variance. The paper's (31) becomes
+# The uplink enters the bound of {doc}`theorem1` only through its noise variance
+# $\sigma_\mathrm{UL}^2$, so that is what we minimise. As in the code of {doc}`cloud_ran`, the
+# channels are scaled so that the power limit and the receiver noise are 1. The paper's (31) becomes
 #
 # $$
 # \begin{aligned}
@@ -65,18 +64,19 @@ live = f"Live: one network and fading draw; {vfl.experiments.describe(settings, 
 # \end{aligned}
 # $$ (uplink-problem)
 #
-# Here $\mathbf S = \mathbf H \mathbf H^\mathsf{H} + \mathbf I$ is the covariance of what the $n$
-# antennas receive, $\mathbf Q = \operatorname{diag}(q_1, \dots, q_n)$, and $C$ is in bits per
-# channel use. With `fronthaul="per_server"` the constraint sums one such term per server. With
-# `"equal_share"` each of the $N$ terms must stay below $C/N$. A uniform $\mathbf Q$ then has one
-# level per server, which fills that server's share.
-#
+# Here $\mathbf S = \mathbf H \mathbf H^\mathsf{H} + \mathbf I$ is the covariance of what the
+# $n = NM$ antennas receive, and $\mathbf Q = \operatorname{diag}(q_1, \dots, q_n)$. In code:
+
+# %% tags=["remove-input"]
+show_source(minimal.uplink_variance, minimal.uplink_rate)
+
+# %% [markdown]
 # ## Four schemes against the capacity
 #
 # The *joint design* optimises both $\mathbf m$ and $\mathbf Q$. *Baseline 1* keeps both uniform,
 # that is, equal on all antennas. *Baseline 2* optimises only $\mathbf m$, and *Baseline 3* only
-# $\mathbf Q$. Each trial places a new network and takes one fading draw. We plot medians, because a
-# uniform beamformer sometimes nearly cancels a device, and one such trial would dominate a mean.
+# $\mathbf Q$. Here the library's fast solver computes them, and a lower bound shows what no design
+# can beat. {doc}`solver` explains both.
 
 # %%
 limits = {"power": settings.uplink_watts, "noise": settings.noise_watts}
@@ -97,38 +97,45 @@ drawings.draw_noise(ax, capacities_mbps, variances)
 ax.set_ylabel(r"Noise variance $\sigma^2_\mathrm{UL}$")
 ax.legend()
 caption(
-    "The uplink's noise against the capacity, for four schemes. No design can go below the "
-    "bound, which this chapter derives. The curves of Baselines 1 and 3 can nearly coincide.",
+    "The uplink's noise against the capacity, for four schemes. Each network has one fading draw. "
+    "The lines are medians, because a uniform beamformer can nearly cancel a device.",
     f"Live: medians and quartiles of {vfl.experiments.count(trials, 'network')}; "
     f"{vfl.experiments.describe(settings, (*unused, 'capacity_mbps'))}.",
 )
 
+above_db = 10 * np.log10(np.median(variances["joint"] / variances["bound"], axis=0))
+glue("uplink_nearest", above_db.min(), ".0f")
+glue("uplink_farthest", above_db.max(), ".0f")
+
 # %% [markdown]
-# At the default parameters Baseline 3 stays close to Baseline 1. No choice of $\mathbf Q$ helps a
-# device whose signal the uniform beamformer cancels. The paper concludes otherwise from its Fig. 5;
-# see {doc}`capacity`.
+# The joint design lies {glue:text}`uplink_nearest` to {glue:text}`uplink_farthest` dB above the
+# bound, which is the most that any other design could gain. Baseline 3 is limited by its uniform
+# beamformer: no $\mathbf Q$ helps a device whose signal is cancelled. {doc}`capacity` sets this
+# beside the paper's Fig. 5.
 #
 # ## Algorithm 2, step by step
 #
-# We solve the paper's steps with cvxpy, a package for convex programs. It is slow on large
-# networks, so the walk-through takes at most 8 servers, 2 antennas on each and 49 devices. At the
-# default parameters that is the whole network. We start from Baseline 1.
+# We solve the paper's steps with cvxpy, a package for convex programs, and start from Baseline 1.
+# This walk-through always uses the paper's network-wide rate. To keep cvxpy quick and accurate, it
+# takes at most 8 servers with 2 antennas, 49 devices and 20 bits for each antenna.
 
 # %%
 network = vfl.radio.place_network(settings)
 channels = vfl.radio.draw_channels(network, "uplink")
 
 part = channels[:8, :2, :49]
-problem = Problem.from_physical(part, **options)
+h = np.concatenate(part) * np.sqrt(limits["power"] / limits["noise"])  # (antennas, devices)
+n = len(h)
+C = min(settings.capacity_bits, 20 * n)
 
 
 def report(name, m, q):
-    variance, bits = reference_uplink.objective(problem, m, q), reference_uplink.rate(problem, q)
+    variance, bits = minimal.uplink_variance(h, m, q), minimal.uplink_rate(h, q)
     print(f"{name:16} variance {variance:<9.3g} bits {bits:.3g}")
 
 
-m_start, q_start = problem.uniform_beamformer, reference_uplink.uniform_quantization(problem)
-report("uniform", m_start, q_start)
+uniform = np.ones(n, complex), minimal.fit_uplink(h, np.ones(n), C)
+report("Baseline 1", *uniform)
 
 # %% [markdown]
 # ### The beamformer step
@@ -143,27 +150,40 @@ report("uniform", m_start, q_start)
 # \end{aligned}
 # $$ (uplink-beamformer)
 #
-# It has the form of multicast beamforming, and it is not convex: each gain is a convex function,
-# and we want it large. But a convex function lies above its tangents. With $z_k$ the current value
-# of $\mathbf h_k^\mathsf{H} \mathbf m$,
+# This is not convex: each $|\mathbf h_k^\mathsf{H} \mathbf m|^2$ is a convex function, and we
+# want it large. But a convex function lies above its tangents. With $z_k$ the current value of
+# $\mathbf h_k^\mathsf{H} \mathbf m$,
 #
 # $$
 # |\mathbf h_k^\mathsf{H} \mathbf m|^2 \ge
 # 2 \operatorname{Re} (z_k^* \mathbf h_k^\mathsf{H} \mathbf m) - |z_k|^2.
 # $$ (uplink-tangent)
 #
-# Put the tangents in place of the gains and the problem is convex. That is the paper's (37), one
+# Put the tangents in their place, and the problem is convex. That is the paper's (37), one
 # step of successive convex approximation (SCA). The tangents are exact at the current point, so a
-# step cannot make things worse. The inner loop of Algorithm 2 repeats it until it stops helping.
+# step cannot make things worse.
+#
+# In the code, `minimize` hands a cost and a list of constraints to cvxpy. The function `extra`
+# returns your own constraints on the new value; exercise 1 has an example.
+
 
 # %%
-m = m_start
-for step in (1, 2, 3):
-    m = reference_uplink.beamformer_step(problem, m, q_start)
-    report(f"SCA step {step}", m, q_start)
+def beamformer_step(h, m, q, extra=lambda m: []):
+    """Solve the paper's (37)."""
+    whitened = cp.Variable(len(m), complex=True)  # its squared norm is mᴴ(I + Q)m
+    new_m = whitened / np.sqrt(1 + q)
+    z = h.conj().T @ m / np.linalg.norm(np.sqrt(1 + q) * m)
+    gains = np.abs(z) ** 2
+    tangents = 2 * cp.real((h * z).conj().T @ new_m) - gains
+    lowest = cp.min(tangents / gains.min())  # solvers need numbers near 1
+    minimize("the beamformer step", -lowest, [cp.norm(whitened) <= 1, *extra(new_m)])
+    return new_m.value
 
-m_inner = reference_uplink.optimize_beamformer(problem, m, q_start).beamformer
-report("inner loop done", m_inner, q_start)
+
+m, q = uniform
+for count in (1, 2, 3):
+    m = beamformer_step(h, m, q)
+    report(f"SCA step {count}", m, q)
 
 # %% [markdown]
 # ### The quantisation step
@@ -178,8 +198,8 @@ report("inner loop done", m_inner, q_start)
 # \end{aligned}
 # $$ (uplink-quantization)
 #
-# This problem is convex, but not in a form that cvxpy accepts. The paper's own Lemma 2, its (40),
-# gives such a form. In nats, the rate is
+# This is convex, but not in a form that cvxpy accepts. The paper's Lemma 2, its (40), gives one.
+# With natural logarithms, the rate is
 # $\ln \det \mathbf S + \ln \det (\mathbf Q^{-1} + \mathbf S^{-1})$. Apply the lemma to the second
 # term with $\boldsymbol\Sigma^{-1} = \mathbf T \mathbf T^\mathsf{H}$, where $\mathbf T$ is
 # triangular with rows $\mathbf t_i$ and a positive diagonal:
@@ -194,133 +214,91 @@ report("inner loop done", m_inner, q_start)
 # $$ (uplink-convex-rate)
 #
 # Every term is convex in $\mathbf Q$ and $\mathbf T$ together. So we optimise $\mathbf T$ too, and
-# one convex program, the *Q-step*, solves {eq}`uplink-quantization`. It has $n^2$ unknowns, so
-# `solver="cvxpy"` refuses more than 80 antennas that are compressed together.
+# one convex program, the *Q-step*, solves {eq}`uplink-quantization`.
+
 
 # %%
-q_best = reference_uplink.quantization_step(problem, m_inner, q_start)
-report("Q-step", m_inner, q_best)
+def quantization_step(h, m, q, C, extra=lambda q: []):
+    """Solve the paper's (38). Q and S are measured in units of the current q."""
+    n = len(q)
+    factors = cp.Variable(n)
+    new_q = cp.multiply(q, factors)
+    S = (h @ h.conj().T + np.eye(n)) / np.sqrt(np.outer(q, q))
+    T = cp.vec_to_upper_tri(cp.Variable(n * (n + 1) // 2, complex=True))
+    trace = sum(cp.quad_over_lin(T[i : i + 1], factors[i]) for i in range(n))
+    trace += cp.sum_squares(np.linalg.inv(np.linalg.cholesky(S)) @ T)
+    nats = np.linalg.slogdet(S).logabsdet + trace - 2 * cp.sum(cp.log(cp.diag(cp.real(T)))) - n
+    # A useless antenna's q would grow for ever, so it keeps about a thousandth of its bits.
+    finite = factors / S.diagonal().real * C / (1000 * n) <= 1
+    costs = np.abs(m) ** 2 * q
+    cost = costs / costs.sum() @ factors
+    minimize("the Q-step", cost, [nats <= C * np.log(2), finite, *extra(new_q)])
+    return new_q.value
+
+
+report("Q-step", m, quantization_step(h, m, q, C))
 
 # %% [markdown]
-# ## The fast steps
+# ### Both steps in turn
 #
-# One curve of the paper's figures takes tens of thousands of designs, and cvxpy takes seconds for
-# each. The fast solver replaces both steps.
-#
-# **The beamformer.** Keep only the phase $\theta_k$ of each $z_k$, and solve
-#
-# $$
-# \begin{aligned}
-# \min_{\mathbf m} \quad & \mathbf m^\mathsf{H} (\mathbf I + \mathbf Q)\, \mathbf m \\
-# \text{s.t.} \quad & \operatorname{Re} (e^{-\mathrm{i} \theta_k} \mathbf h_k^\mathsf{H} \mathbf m)
-# \ge 1 \quad \text{for all } k. \end{aligned}
-# $$ (uplink-least-norm)
-#
-# This uses the tangent of $|\mathbf h_k^\mathsf{H} \mathbf m|$, not of its square. Squared, it is
-# never below {eq}`uplink-tangent`, so its guaranteed gain is at least that of (37). Its dual is a
-# small non-negative least-squares problem, so it needs no cone solver.
-#
-# **The quantiser.** The rate is also convex in $\ln q_i$. At the optimum, for one multiplier $\mu$,
-#
-# $$
-# \begin{aligned}
-# |m_i|^2 q_i &= \mu\, r_i, \\
-# r_i &= 1 - q_i\, [(\mathbf S + \mathbf Q)^{-1}]_{ii}.
-# \end{aligned}
-# $$ (uplink-water-filling)
-#
-# The slope $r_i$ is near 1 for a finely quantised antenna and near 0 for a *silenced* one, which
-# gets almost no bits. So this is reverse water-filling: all antennas that get many bits add the
-# same noise $\mu$ to the estimate. A few Newton steps on {eq}`uplink-water-filling` solve it, at
-# one Cholesky factorisation each.
-#
-# We check each fast step against cvxpy on the same program.
+# Algorithm 2 repeats the beamformer step until the variance settles, takes one Q-step, and begins
+# again. Nothing rescales a program's answer, so a constraint that you add holds at the end.
+
 
 # %%
-rows = problem.channels.conj().T
-rows = rows * np.exp(-1j * np.angle(rows @ m_start))[:, None]
-whitened = rows / np.sqrt(1 + q_start)
-twin = cp.Variable(len(m_start), complex=True)
-unit = np.linalg.norm(whitened, axis=1).min()  # keeps the answer's length near 1
-cp.Problem(cp.Minimize(cp.norm(twin)), [cp.real(whitened / unit @ twin) >= 1]).solve(cp.CLARABEL)
-m_twin = twin.value / unit / np.sqrt(1 + q_start)
+def settle(h, step, m, q):
+    """Repeat `step` until the variance changes by less than 0.1%. Return all designs."""
+    designs = [(m, q)]
+    for _ in range(50):
+        designs.append(step(*designs[-1]))
+        old, new = (minimal.uplink_variance(h, *design) for design in designs[-2:])
+        if abs(new - old) < 1e-3 * old:
+            break
+    return designs
 
-m_fast = fast_uplink.beamformer_step(problem, m_start, q_start)
-q_fast = fast_uplink.quantization_step(problem, m_inner)
-values = {
-    "beamformer step": [np.abs(m) ** 2 @ (1 + q_start) / 2 for m in (m_fast, m_twin)],
-    "Q-step": [reference_uplink.objective(problem, m_inner, q) for q in (q_fast, q_best)],
-}
-for name, (fast, slow) in values.items():
-    print(
-        f"{name:16} fast {fast:<9.3g} cvxpy {slow:<9.3g} within 1e-4: {abs(fast / slow - 1) < 1e-4}"
-    )
 
-# %% [markdown]
-# ## The whole algorithm, and a better start
-#
-# Algorithm 2 alternates the inner loop with the Q-step, and ends where neither helps. Where it ends
-# depends strongly on where it starts, for two reasons. The first SCA step keeps every device near
-# its starting phase $\theta_k$. And an antenna with a small weight gets few bits, which makes it
-# noisy, which makes its weight smaller still.
-#
-# Our joint design, the default of `design_uplink`, therefore searches for a good start:
-#
-# 1. It replaces the worst device's noise by a $p$-norm over all devices. With $p = 1$ this is a
-#    mean, which is smooth and has fewer local minima. The quasi-Newton method L-BFGS optimises
-#    $\mathbf m$ while $p$ grows.
-# 2. It begins with more capacity than there is, so that no antenna is silenced early, and lowers
-#    the capacity to $C$ on the way.
-# 3. It does this from several fixed starts, and drops the poorer ones early.
-#
-# The fast steps then refine the best one. `restarts=n` adds $n - 1$ seeded starts and keeps the
-# best.
-#
-# When bits are scarce, the best design gives nearly all of them to a few antennas, and this search
-# seldom finds the right ones. So below 1.5 bits for each antenna, a second search runs too, and the
-# better result is kept. It picks small *teams* of antennas that together hear every device, with
-# about 7 or 10 bits for each member. Each of its starts quantises one team finely and all other
-# antennas coarsely. Without it, more servers or antennas often give more noise
-# ({doc}`performance`). It does not run with equal shares, where servers cannot pass bits to each
-# other. No point of the paper's figures has so few bits.
+def algorithm2(h, m, q, C, extra_m=lambda m: [], extra_q=lambda q: []):
+    def inner(m, q):
+        return beamformer_step(h, m, q, extra_m), q
 
-# %%
-printed = vfl.design_uplink(part, solver="cvxpy", **options)
-alternated = fast_uplink.alternate(problem, m_start)
-default = vfl.design_uplink(part, **options)
-bound = bounds.uplink_bound(part, **options)
+    def outer(m, q):
+        m, q = settle(h, inner, m, q)[-1]
+        return m, quantization_step(h, m, q, C, extra_q)
+
+    return settle(h, outer, m, q)
+
+
+steps = algorithm2(h, *uniform, C)
+report("Algorithm 2", *steps[-1])
 
 # %% tags=["hide-input"]
+history = [minimal.uplink_variance(h, *design) for design in steps]
+default = vfl.design_uplink(part, capacity=C, **limits).noise_variance
+bound = bounds.uplink_bound(part, capacity=C, **limits)
+
 fig, ax = plt.subplots()
-histories = {
-    "Algorithm 2 in cvxpy, from the uniform design": printed.history,
-    "Fast steps, from the uniform design": alternated.history,
-}
-looks = {"Algorithm 2 in cvxpy, from the uniform design": "algorithm2"}
-drawings.draw_histories(ax, histories, default=default.noise_variance, bound=bound, schemes=looks)
+looks = {"Algorithm 2": "algorithm2"}
+drawings.draw_histories(ax, {"Algorithm 2": history}, default=default, bound=bound, schemes=looks)
 ax.set_ylabel(r"Noise variance $\sigma^2_\mathrm{UL}$")
 ax.legend()
 caption(
-    "The uplink's noise by iteration of the alternation. Neither curve ever rises. The distance "
-    "from their ends to the joint design's line is what the search for a better start gains.",
-    "Live: one fading draw; N = {}, M = {}, K = {}, ".format(*part.shape)
-    + f"C = {capacity_mbps:g} Mbps.",
+    "The uplink's noise after each outer iteration of Algorithm 2. The level lines are the joint "
+    "design and the lower bound on the same channels.",
+    "Live: one fading draw; N = {}, M = {}, K = {}, ".format(*part.shape) + f"C = {C:g} bits.",
 )
 
-glue("uplink_printed", printed.noise_variance, ".2g")
-glue("uplink_alternated", alternated.history[-1], ".2g")
-glue("uplink_default", default.noise_variance, ".2g")
+glue("uplink_printed", history[-1], ".2g")
+glue("uplink_default", default, ".2g")
 
 # %% [markdown]
-# An iteration of Algorithm 2 contains a whole inner loop, and a fast iteration only one beamformer
-# step, so the two can end at different points. On this fading draw, Algorithm 2 ends at
-# {glue:text}`uplink_printed`, the fast steps at {glue:text}`uplink_alternated`, and the joint
-# design at {glue:text}`uplink_default`. {doc}`performance` compares them over many draws.
+# Algorithm 2 ends at {glue:text}`uplink_printed`, and the library's joint design at
+# {glue:text}`uplink_default`. The joint design takes faster steps of the same kind, but first
+# searches for a good start.
 #
-# For a fast version of the paper's own algorithm, ask for `scheme="algorithm2"`. It starts from the
-# uniform design and keeps the inner loop, takes the fast steps, and does not search.
-# `scheme="baseline2_paper"` runs only that inner loop, at the uniform $\mathbf Q$. This is Baseline
-# 2 as the paper defines it; our `"baseline2"` has the search too.
+# The start matters for two reasons. A tangent keeps each device near the phase of its $z_k$. And
+# an antenna with a small weight gets few bits, which makes it noisy, which makes its weight smaller
+# still. For the fast steps without the search, pass `scheme="algorithm2"` to `design_uplink`.
+# Likewise `"baseline2_paper"` is Baseline 2 without the search.
 #
 # ## What the design does
 #
@@ -331,7 +309,7 @@ glue("uplink_default", default.noise_variance, ".2g")
 # {\mathbf m^\mathsf{H} (\mathbf I + \mathbf Q)\, \mathbf m}
 # $$ (uplink-gain)
 #
-# the gain of device $k$. The lowest gain sets the noise for all:
+# the *gain* of device $k$. The lowest gain sets the noise for all:
 # $\sigma_\mathrm{UL}^2 = 1 / (2 \min_k g_k)$.
 
 # %%
@@ -352,8 +330,7 @@ fig, ax = plt.subplots()
 drawings.draw_gains(ax, before, after)
 ax.set_ylabel("Gain $g_k$ (dB)")
 caption(
-    "Each device's gain under Baseline 1 and under the joint design. Only the lowest counts, so the "
-    "joint design lifts the weak devices to one common gain.",
+    "Each device's gain under Baseline 1 and under the joint design. Only the lowest gain counts.",
     live,
 )
 
@@ -362,12 +339,12 @@ glue("uplink_level", int(np.sum(after < 1.01 * after.min())))
 
 # %% [markdown]
 # The joint design lifts the lowest gain by {glue:text}`uplink_lift` dB. The number of devices that
-# share this lowest gain is {glue:text}`uplink_level`. A higher gain does not help, because that
-# device only reduces its power.
+# share it is {glue:text}`uplink_level`. A higher gain does not help, because that device only
+# reduces its power.
 #
 # Where do the bits go? We charge each antenna for the information that it adds to the antennas
-# compressed before it, so the split depends a little on their order. At infinite capacity there are
-# no bits to draw.
+# before it, so the split depends a little on their order. At infinite capacity there are no bits
+# to draw.
 
 # %% tags=["hide-input"]
 bits = {
@@ -394,7 +371,7 @@ for ax, (scheme, title, gain) in zip(axes, panels, strict=True):
 fig.legend(*ax.get_legend_handles_labels(), loc="outside lower center", ncols=4, columnspacing=1)
 caption(
     "The uplink's fronthaul bits on the map. Each petal is an antenna, and each number a server's "
-    "total. A missing petal is an antenna that the design has silenced.",
+    "total. A missing petal is an antenna that gets almost no bits.",
     live,
 )
 
@@ -404,132 +381,67 @@ glue("uplink_antennas", servers * antennas)
 # %% [markdown]
 # A uniform $\mathbf Q$ spends bits on every antenna, useful or not. But coarse quantisation
 # captures only an antenna's strongest device, and buries the weak devices that set the noise. So
-# when bits are scarce it pays to quantise a few antennas finely and to silence the rest. Here the
+# when bits are scarce it pays to quantise a few antennas finely and to *silence* the rest. Here the
 # joint design gives less than 0.1 bit to {glue:text}`uplink_silenced` of the
 # {glue:text}`uplink_antennas` antennas.
 #
-# ## How much is left to gain?
-#
-# We give two lower bounds on the noise. Both scale $\mathbf m$ so that
-# $|\mathbf h_k^\mathsf{H} \mathbf m| \ge 1$ for all $k$. Then
-# $2 \sigma_\mathrm{UL}^2 = \mathbf m^\mathsf{H} (\mathbf I + \mathbf Q)\, \mathbf m$.
-#
-# ### Over all beamformers, at a fixed Q
-#
-# Take any multipliers $\lambda_k \ge 0$ with
-# $\sum_k \lambda_k \mathbf h_k \mathbf h_k^\mathsf{H} \preceq \mathbf I + \mathbf Q$. Then
-#
-# $$
-# 2 \sigma_\mathrm{UL}^2 \ge \sum_k \lambda_k |\mathbf h_k^\mathsf{H} \mathbf m|^2
-# \ge \sum_k \lambda_k.
-# $$ (uplink-relaxation)
-#
-# The largest such sum, $V(\mathbf Q)$, is the value of the semidefinite relaxation, in which
-# $\mathbf m \mathbf m^\mathsf{H}$ becomes any positive semidefinite matrix. It bounds the
-# beamformer problem {eq}`uplink-beamformer` at this $\mathbf Q$ only. Another $\mathbf Q$ may do
-# better. But none beats $\mathbf Q = \mathbf 0$, so $V(\mathbf 0)$ bounds problem
-# {eq}`uplink-problem` at every capacity.
-#
-# ### Over all beamformers and all Q
-#
-# $V(\mathbf 0)$ ignores the capacity. To do better, suppose that for some $\tau$ between 0 and 1 we
-# find costs $c_i$ such that every feasible $\mathbf Q$ obeys
-#
-# $$
-# \sum_i \frac{c_i}{\tau + q_i} \le 1.
-# $$ (uplink-budget)
-#
-# Split $1 + q_i$ into $1 - \tau$ and $\tau + q_i$, and apply Cauchy-Schwarz to the second part:
-#
-# $$
-# \begin{aligned}
-# 2 \sigma_\mathrm{UL}^2 \ge {} & (1 - \tau)\, \|\mathbf m\|^2 \\
-# & + \Big( \sum_i \sqrt{c_i}\, |m_i| \Big)^2.
-# \end{aligned}
-# $$ (uplink-bound)
-#
-# Now $\mathbf Q$ is gone. The first term is at least $(1 - \tau) V(\mathbf 0)$. The second is at
-# least its minimum subject to $\sum_i |h_{ik}| |m_i| \ge 1$ for all $k$, a linear program. Two sets
-# of costs satisfy {eq}`uplink-budget`, however the bits are counted:
-#
-# - With $\tau = 0$, take $c_i = S_{ii} / (2^C - 1)$. This works because
-#   $\det (\mathbf I + \mathbf Q^{-1} \mathbf S) \ge 1 + \sum_i S_{ii} / q_i$.
-# - Let $s_i$ be the variance of antenna $i$'s signal, given the unquantised signals of the antennas
-#   that are compressed with it and come before it. By the chain rule the rate is at least
-#   $\sum_i b_i$, with $b_i = \log_2 (1 + s_i / q_i)$. So take for $c_i$ the least value of
-#   $(\tau + q_i)\, b_i / C$ over all $q_i$ with $b_i \le C$.
-#
-# `uplink_bound` tries several $\tau$ and keeps the highest result. It bounds the whole problem
-# {eq}`uplink-problem`. Neither bound depends on a solver's accuracy: the solver proposes
-# multipliers, and they are rescaled until they satisfy their constraint.
-
-# %%
-joint = designs["joint"]
-ladder = {
-    "any design, any capacity": bounds.uplink_relaxation(channels, **limits),
-    "any design at this capacity": bounds.uplink_bound(channels, **options),
-    "any beamformer with this Q": bounds.uplink_relaxation(
-        channels, quantization=joint.quantization, **limits
-    ),
-}
-for name, value in ladder.items():
-    print(f"{name:28} ≥ {value:.2g}")
-print(f"{'the joint design':28} = {joint.noise_variance:.2g}")
-
-# %% [markdown]
-# The first two bounds agree where bits are plentiful. The second is higher when they are scarce. It
-# is the bound in this chapter's first figure, and the table gives each scheme's distance from it.
-
-# %% tags=["hide-input"]
-print("Median dB above the bound")
-print("Mbps", *(f"{scheme:>9}" for scheme in SCHEMES))
-for column, mbps in enumerate(capacities_mbps):
-    ratios = [variances[scheme][:, column] / variances["bound"][:, column] for scheme in SCHEMES]
-    print(f"{mbps:4g}", *(f"{10 * np.log10(np.median(ratio)):9.0f}" for ratio in ratios))
-
-# %% [markdown]
-# The joint design's column is the most that any other scheme could gain. Where it is small, the
-# problem is as good as solved. Where it is large, either the design or the bound is weak, and the
-# table cannot say which. Suspect the bound first: its linear program lets every device choose its
-# own phases, and it charges each antenna only its cheapest rate. The second exercise tests the
-# design.
-#
 # ## Exercises
 #
-# **1. The price of bits.** Quantise finely, and keep $\mathbf m$ fixed. How many more bits halve
+# **1. Add a constraint.** Suppose that no antenna's quantiser has more than 8 bits. Antenna $i$
+# alone needs $\log_2 (1 + S_{ii} / q_i)$ bits. Run Algorithm 2 under this cap.
+#
+# ```{admonition} Solution
+# :class: dropdown
+# The cap is linear in $\mathbf Q$: $q_i \ge S_{ii} / (2^8 - 1)$. The start need not obey it,
+# because the first Q-step enforces it. Some of the capacity may stay unused.
+# ```
+
+
+# %% tags=["hide-cell"]
+def cap(q):
+    return [q / received >= 1 / (2**8 - 1)]  # both sides are kept small, for the solver
+
+
+received = 1 + np.sum(np.abs(h) ** 2, axis=1)  # the diagonal of S
+capped = algorithm2(h, *uniform, C, extra_q=cap)
+for name, (m, q) in {"without the cap": steps[-1], "with the cap": capped[-1]}.items():
+    report(name, m, q)
+    print(f"{'':16} at most {np.log2(1 + received / q).max():.1f} bits on one antenna")
+
+# %% [markdown]
+# **2. The price of bits.** Quantise finely, and keep $\mathbf m$ fixed. How many more bits halve
 # the quantisation noise $\sum_i |m_i|^2 q_i$?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # One per antenna, $n$ in all. With a small $\mathbf Q$ the rate is
-# $\log_2 \det \mathbf S - \sum_i \log_2 q_i$, and {eq}`uplink-water-filling` shrinks all $q_i$
-# alike. This is why adding antennas at a fixed capacity need not help: see {doc}`antennas`.
+# $\log_2 \det \mathbf S - \sum_i \log_2 q_i$, and the best $q_i$ all shrink alike. This is why
+# adding antennas at a fixed capacity need not help: see {doc}`antennas`.
 # ```
 
 # %% tags=["hide-cell"]
-size = len(m_start)
-fine = [Problem.from_physical(part, **options | {"capacity": each * size}) for each in (60, 61)]
-first, second = (fast_uplink.quantization_step(each, m_start).sum() for each in fine)
-print(f"{size} more bits multiply the quantisation noise by {second / first:.2f}")
+first, second = (minimal.design_uplink(h, each * n, "baseline3")[1].sum() for each in (60, 61))
+print(f"{n} more bits multiply the quantisation noise by {second / first:.2f}")
 
 # %% [markdown]
-# **2. Is it the design or the bound?** Run Algorithm 2's alternation from 50 random starts. How far
+# **3. Is it the design or the bound?** Alternate the fast steps from 50 random starts. How far
 # apart do they end? Does the best come near the bound?
 #
 # ```{admonition} Solution
 # :class: dropdown
-# The spread of the ends shows how much the start matters. If many searches stop well above the
-# bound and none gets below the joint design, that suggests a loose bound.
+# The spread of the ends shows how much the start matters. If all stop well above the bound, and
+# none gets below the joint design, that suggests a loose bound.
 # ```
 
 # %% tags=["hide-cell"]
-starts = vfl.radio.network.complex_normal(np.random.default_rng(seed), (50, size))
+problem = Problem.from_physical(part, capacity=C, **limits)
+starts = vfl.radio.network.complex_normal(np.random.default_rng(seed), (50, n))
 ends = [fast_uplink.alternate(problem, each).history[-1] for each in starts]
 print(f"random starts: best {min(ends):.2g}, median {np.median(ends):.2g}, worst {max(ends):.2g}")
-print(f"joint design {default.noise_variance:.2g}, bound {bound:.2g}")
+print(f"joint design {default:.2g}, bound {bound:.2g}")
 
 # %% [markdown]
-# **3. Break the alternation.** Take the bits away from all servers but the first by setting their
+# **4. Break the alternation.** Take the bits away from all servers but the first by setting their
 # $q$ to infinity, and run the beamformer step. Can Algorithm 2 ever bring those servers back?
 #
 # ```{admonition} Solution
@@ -540,7 +452,7 @@ print(f"joint design {default.noise_variance:.2g}, bound {bound:.2g}")
 # ```
 
 # %% tags=["hide-cell"]
-others = np.arange(size) >= part.shape[1]
-silenced = np.where(others, np.inf, q_start)
-m_silenced = fast_uplink.beamformer_step(problem, np.where(others, 0, m_start), silenced)
-print("weight on the other servers:", np.linalg.norm(m_silenced[others]))
+m, q = uniform
+others = np.arange(n) >= part.shape[1]
+m = fast_uplink.beamformer_step(problem, np.where(others, 0, m), np.where(others, np.inf, q))
+print("weight on the other servers:", np.linalg.norm(m[others]))

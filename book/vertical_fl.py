@@ -4,7 +4,7 @@
 #   vflcran:
 #     follows: [data, intercept]
 #     varies: [hidden_units]
-#     quick: devices=4 rounds=6 learning_rate=2e-2 train_size=200
+#     quick: learning_rate=2e-2 devices=4 rounds=6 train_size=200
 # ---
 
 # %% [markdown]
@@ -35,6 +35,7 @@ import math
 import matplotlib.pyplot as plt
 import numpy as np
 import torch
+from scipy.special import log_softmax, softmax
 
 import vflcran_lib as vfl
 from vflcran_book import drawings
@@ -103,10 +104,26 @@ caption(
 # F(w) = -\frac{1}{L} \sum_{i=1}^L y_i^\mathsf{T} \ln p_i + \lambda \sum_{k=1}^K \|w_k\|^2 .
 # $$ (vertical-loss)
 #
-# Here $y_i$ is one-hot. With linear sub-models, $g_k = w_k^\mathsf{T} x_{i,k}$, the sum
-# $s_i$ is $w^\mathsf{T} x_i$, and the model is plain softmax regression.
-#
-# ## The gradient splits in two
+# Here $y_i$ is one-hot: 1 for the true class, and 0 for the others. The paper's experiments use
+# $g_k = w_k^\mathsf{T} x_{i,k}$, which is what we mean by *linear sub-models*. The whole model is
+# then softmax regression.
+
+# %%
+x = [data.train_features[:, held].astype(float) for held in columns]  # a block for each device
+y = np.eye(R)[data.train_labels]
+
+
+def scores(w):
+    return sum(x_k @ w_k for x_k, w_k in zip(x, w, strict=True))
+
+
+def loss(w):
+    penalty = sum(np.sum(w_k**2) for w_k in w)
+    return -np.sum(y * log_softmax(scores(w), axis=1)) / L + regularization * penalty
+
+
+# %% [markdown]
+# ## Algorithm 1: the gradient splits in two
 #
 # The weights $w_k$ reach the cross-entropy only through $s_i$. So the chain rule gives two
 # factors, as in the paper's (3) and (4):
@@ -127,40 +144,32 @@ caption(
 # w_k \leftarrow w_k - \mu \nabla_k F .
 # $$ (vertical-step)
 #
-# ## Algorithm 1
-#
-# A `Device` holds some columns of the data and a sub-model, and the `Server` holds the labels. Here
-# are three rounds:
+# That is one *round* of Algorithm 1. Here are three:
 
 # %%
-blocks = [data.train_features[:, held] for held in columns]
-parties = [protocol.Device(block, protocol.linear_sub_model(block.shape[1], R)) for block in blocks]
-server = protocol.Server(data.train_labels)
-
+w = [np.zeros((x_k.shape[1], R)) for x_k in x]
 for _ in range(3):
-    total = sum(device.predict() for device in parties)  # uplink
-    feedback = server.feedback(total)  # downlink
-    for device in parties:
-        device.update(feedback, learning_rate, regularization)
+    s = scores(w)  # uplink: the central server gets the sum
+    G = softmax(s, axis=1) - y  # downlink: every device gets G
+    for k, x_k in enumerate(x):
+        gradient = x_k.T @ G / L + 2 * regularization * w[k]
+        w[k] = w[k] - learning_rate * gradient
+    print(f"loss {loss(w):.3f}")
 
 # %% [markdown]
-# Nothing was approximated. So the weights must equal those of gradient descent on one machine that
-# has all the data. Automatic differentiation confirms it:
+# Nothing was approximated. So for any number of devices, the weights equal those of gradient
+# descent on one machine that has all the data. Automatic differentiation confirms it:
 
 # %%
-X, y = torch.tensor(data.train_features).double(), torch.tensor(data.train_labels)
-w = torch.zeros(d, R, dtype=torch.float64, requires_grad=True)
+X, Y = torch.tensor(np.hstack(x)), torch.tensor(y)
+W = torch.zeros(d, R, dtype=torch.float64, requires_grad=True)
 for _ in range(3):
-    F = torch.nn.functional.cross_entropy(X @ w, y) + regularization * w.square().sum()
-    w = w - learning_rate * torch.autograd.grad(F, w)[0]
-
-joined = torch.cat([device.sub_model.weight.T for device in parties])
-print("equal to centralised gradient descent:", torch.allclose(joined, w))
+    F = torch.nn.functional.cross_entropy(X @ W, Y) + regularization * W.square().sum()
+    W = W - learning_rate * torch.autograd.grad(F, W)[0]
+print("equal to centralised gradient descent:", np.allclose(np.vstack(w), W.detach().numpy()))
 
 # %% [markdown]
-# The library's `run_protocol` runs that loop, over links that may be noisy. For linear sub-models,
-# `train` computes the same result much faster. With the setting `intercept=true`, it also learns a
-# constant score for each class.
+# The library's `train` is a fast form of that loop.
 
 # %%
 run = vfl.train(data, record_every=math.ceil(rounds / 25), **settings.train_arguments())
@@ -172,8 +181,7 @@ axes[0].set(xlabel="Round", ylabel="Training loss $F$")
 axes[1].plot(run.recorded_rounds, run.accuracy_curve[0])
 axes[1].set(xlabel="Round", ylabel="Test accuracy")
 caption(
-    "Training loss and test accuracy by round, over perfect links. This is the run that noise will "
-    "disturb.",
+    "Training loss and test accuracy by round. The links are perfect.",
     f"{live}, μ = {learning_rate:g}, λ = {regularization:g}.",
 )
 
@@ -184,10 +192,9 @@ glue("vertical_fl_separate", devices * L * R, ",")
 glue("vertical_fl_shared", L * R, ",")
 
 # %% [markdown]
-# From $w = 0$ every class is equally likely, so the loss starts at $\ln R$. After
-# {glue:text}`vertical_fl_rounds` rounds it is {glue:text}`vertical_fl_loss`, and the test accuracy
-# is {glue:text}`vertical_fl_accuracy`. This is the *error-free* run, the paper's "performance upper
-# bound".
+# After {glue:text}`vertical_fl_rounds` rounds the loss is {glue:text}`vertical_fl_loss`, and the
+# test accuracy {glue:text}`vertical_fl_accuracy`. This is the *error-free* run, the paper's
+# "performance upper bound".
 #
 # ## What it costs
 
@@ -199,10 +206,10 @@ caption(
 )
 
 # %% [markdown]
-# In each round each device sends $LR$ numbers, here {glue:text}`vertical_fl_shared`. Sent one
-# device after another, they take $KLR$ channel uses: {glue:text}`vertical_fl_separate`. But the
-# central server needs only their sum, and signals sent at the same time add up in the air. Then
-# $LR$ uses serve any number of devices.
+# In each round each device sends $LR$ numbers, here {glue:text}`vertical_fl_shared`. A number takes
+# one *channel use*, which is one symbol on the radio. If the devices take turns, a round needs $KLR$
+# uses: {glue:text}`vertical_fl_separate`. But signals sent at the same time add up in the air, and
+# the central server needs only their sum. Then $LR$ uses serve any number of devices.
 #
 # Horizontal learning can skip a device with a poor channel, and loses only that device's samples.
 # In vertical learning, its features would be missing from *every* prediction. So in the paper all
@@ -214,8 +221,7 @@ caption(
 # Equation {eq}`vertical-gradient` asks only that $g_k$ be differentiable. Take two devices with one
 # coordinate each, and let the label say whether the point lies outside a circle. No straight line
 # separates the classes. But $x_1^2 + x_2^2$ is a sum of one term for each device, so two small
-# neural networks can learn it. The protocol does not change. This toy problem has its own data and
-# training settings.
+# neural networks can learn it. `run_protocol` runs Algorithm 1 with any sub-model.
 
 # %%
 points = np.random.default_rng(seed).uniform(-2, 2, (800, 2))
@@ -274,47 +280,30 @@ caption(
 )
 
 # %% [markdown]
-# The paper's analysis needs a strongly convex loss, which neural sub-models do not give. So the
-# chapters on the paper use linear ones. {doc}`your_learner` trains neural sub-models over the
-# radio.
+# The paper's analysis needs a strongly convex loss, which neural sub-models do not give. As printed,
+# {doc}`Theorem 1 <theorem1>` holds for $g = w^\mathsf{T} x$, and can fail even for a multiple of it.
+# {doc}`your_learner` trains neural sub-models over the radio.
 #
 # ## Exercises
 #
-# **1. More devices.** Over perfect links, how does the trained linear model depend on $K$?
-#
-# ```{admonition} Solution
-# :class: dropdown
-# It does not. The blocks of {eq}`vertical-gradient` are the rows of one gradient, however they are
-# grouped. $K$ matters only to the radio, which must reach the weakest of $K$ devices.
-# ```
-
-# %% tags=["hide-cell"]
-alone = protocol.Device(data.train_features, protocol.linear_sub_model(d, R))
-for _ in range(3):
-    alone.update(server.feedback(alone.predict()), learning_rate, regularization)
-print("one device learns the same weights:", torch.allclose(alone.sub_model.weight.T, joined))
-
-# %% [markdown]
-# **2. Silent devices.** After training, the first quarter, half or three quarters of the devices
+# **1. Silent devices.** After training, the first quarter, half or three quarters of the devices
 # fall silent. What happens to the test accuracy?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # A silent device adds 0 to $s_i$. With standardised features, that is as if they had their mean
 # values. The damage depends on how much of their information the other features repeat.
-# Neighbouring pixels repeat a lot, while a sensor that alone measures some quantity cannot be
-# replaced.
 # ```
 
 # %% tags=["hide-cell"]
 for silent in sorted({devices * quarters // 4 for quarters in range(4)}):
     heard = slice(columns[silent].start, None)
-    scores = data.test_features[:, heard] @ run.weights[0, heard] + run.intercepts[0]
-    accuracy = np.mean(scores.argmax(axis=1) == data.test_labels)
+    s = data.test_features[:, heard] @ run.weights[0, heard] + run.intercepts[0]
+    accuracy = np.mean(s.argmax(axis=1) == data.test_labels)
     print(f"{silent:3} of {devices} silent: {accuracy:.0%}")
 
 # %% [markdown]
-# **3. Break the model.** Label the toy points by whether their two coordinates have the same sign.
+# **2. Break the model.** Label the toy points by whether their two coordinates have the same sign.
 # Can wider sub-models learn that?
 #
 # ```{admonition} Solution
@@ -331,15 +320,14 @@ signs = protocol.run_protocol(toy_data(points.prod(axis=1) > 0), toy, sub_model=
 print(f"test accuracy: {signs.accuracy_curve[-1]:.0%}")
 
 # %% [markdown]
-# **4. What leaks?** The labels never leave the central server. Can a device work them out from
+# **3. What leaks?** The labels never leave the central server. Can a device work them out from
 # {eq}`vertical-feedback`?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # Yes. Probabilities lie between 0 and 1, so the only negative entry of $G_i$ is that of the true
-# class. Algorithm 1 keeps raw features and weights on the devices, but it does not hide the labels
-# from them.
+# class. {doc}`privacy` follows this up.
 # ```
 
 # %% tags=["hide-cell"]
-print(f"labels recovered: {np.mean(feedback.argmin(axis=1) == data.train_labels):.0%}")
+print(f"labels recovered: {np.mean(G.argmin(axis=1) == data.train_labels):.0%}")

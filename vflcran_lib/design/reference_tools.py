@@ -48,7 +48,8 @@ def minimize(step: str, objective: cp.Expression, constraints: list[cp.Constrain
                 count.append(cast(int, program.solver_stats.num_iters))
             return
     status = program.status or "numerical failure"
-    raise SolverError(f'cvxpy could not solve {step} ({status}); use solver="fast"')
+    remedy = 'check any constraint that you added, or use solver="fast"'
+    raise SolverError(f"cvxpy could not solve {step} ({status}); {remedy}")
 
 
 def by_budget(problem: Problem, values: Any) -> Any:
