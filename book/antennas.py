@@ -5,7 +5,7 @@
 #     follows: [all]
 #     varies: [antennas]
 #     lists: {antenna_counts: antennas}
-#     quick: servers=3 devices=4 rounds=6 trials=1 train_size=200 antenna_counts=1,3
+#     quick: antenna_counts=1,2,4 servers=3 devices=4 rounds=6 trials=1 train_size=200
 # ---
 
 # %% [markdown]
@@ -13,8 +13,7 @@
 #
 # More antennas hear the devices better, but they share the same fronthaul. The paper's Fig. 6 holds
 # the capacity at 200 Mbps, adds antennas to each of eight servers, and compares its joint design with
-# [three baselines](schemes). Baseline 2 optimises only the beamformer, and Baseline 3 only the
-# quantisation.
+# [three baselines](schemes). Baseline 2 optimises only the beamformer, and Baseline 3 only the quantiser.
 
 # %% tags=["parameters"]
 antenna_counts = [2, 6, 16]  # antennas per server
@@ -33,7 +32,7 @@ seed = 0  # root of every random stream
 import numpy as np
 
 import vflcran_lib as vfl
-from vflcran_book import claims, studies
+from vflcran_book import claims
 from vflcran_book.notebook import first_on_rerun, glue, report, start
 from vflcran_lib import experiments, radio
 
@@ -43,45 +42,47 @@ your_run = first_on_rerun(
     report.show_live,
     experiments.as_grid("antennas", settings, antennas=antenna_counts),
     caption="Learning and noise against the antennas per server, with this page's parameters. "
-    "Where a scheme's uplink variance falls, more antennas are worth the bits that they need.",
+    "The joint design and Baseline 2 use our search.",
 )
 
 # %% [markdown]
 # ## At the paper's scale
 #
-# Within a trial, adding antennas leaves the others' channels unchanged. Here the
-# joint design and Baseline 2 use our search, which is stronger than the paper's Algorithm 2
-# ({doc}`capacity`).
+# In these stored runs, the joint design and Baseline 2 use our search, which is stronger than
+# Algorithm 2 ({doc}`capacity`). Added antennas leave the others' channels unchanged.
 
 # %% tags=["hide-input"]
 stored = report.show_stored(
     "antennas",
-    caption="Learning and noise against the antennas per server, as in the paper's Fig. 6. Only the "
-    "joint design gains from more antennas; every baseline's uplink gets noisier.",
+    ["train_loss", "test_accuracy"],
+    caption="Training loss and test accuracy against the antennas per server, as in the paper's "
+    "Fig. 6. The joint design lies on the error-free run, and every baseline gets worse.",
 )
 
 # %% tags=["remove-cell"]
 glue("antennas_joint_10", report.rounded(report.median(stored, "excess_loss", antennas=10)))
-glue("antennas_side_rounds", studies.STUDIES["antennas_paper"].settings.coherence_rounds)
-for scheme in ("joint", "baseline2", "baseline3"):
-    for number in (2, 16):
-        variance = report.median(stored, "uplink_variance", scheme, antennas=number)
-        glue(f"antennas_{scheme}_{number}", report.rounded(variance, 3))
+few, many = (report.median(stored, "uplink_variance", "baseline2", antennas=m) for m in (2, 16))
+glue("antennas_baseline2_growth", report.rounded(many / few))
 
 # %% [markdown]
-# From $M = 2$ to $M = 16$, the joint design's uplink variance goes from
-# {glue:text}`antennas_joint_2` to {glue:text}`antennas_joint_16`. At $M = 10$ its loss lies
-# {glue:text}`antennas_joint_10`% above the error-free run's. Baseline 2's variance goes
-# from {glue:text}`antennas_baseline2_2` to {glue:text}`antennas_baseline2_16`, and Baseline 3's from
-# {glue:text}`antennas_baseline3_2` to {glue:text}`antennas_baseline3_16`.
+# At $M = 10$, the joint design's loss lies {glue:text}`antennas_joint_10`% above the error-free
+# run's. It alone gains from more antennas: from $M = 2$ to $M = 16$, even Baseline 2's uplink variance grows
+# {glue:text}`antennas_baseline2_growth` times.
+
+# %% tags=["hide-input"]
+stored = report.show_stored(
+    "antennas",
+    ["excess_loss", "uplink_variance"],
+    caption="The same runs, by their loss above the error-free one and by their uplink's noise. "
+    "The loss follows the noise.",
+)
+
+# %% [markdown]
+# ## With the paper's own search
 #
-# The excess loss can be slightly negative, because [weak noise can lower the loss](noise-lowers-loss).
-#
-# ## With the paper's own four schemes
-#
-# This [side study](glossary) has Algorithm 2 and the paper's Baseline 2. It trains on the small data
-# set, with a fading draw every {glue:text}`antennas_side_rounds` rounds. Its noise can be compared with
-# the figure above, but its losses cannot.
+# This stored [side study](glossary) has Algorithm 2 and the paper's Baseline 2. It trains on the small data
+# set, so only its noise can be compared with the figure above. [Weak noise can lower the
+# loss](noise-lowers-loss).
 
 # %% tags=["hide-input"]
 own_schemes = report.show_stored(
@@ -101,10 +102,10 @@ report.show_findings(claims.judge_store(source="Fig. 6"))
 # ## Why Baseline 3 cannot catch up
 #
 # The paper expects Baseline 2 to lose its lead as $M$ grows, since its uniform quantiser spreads
-# the same bits over more antennas. Baseline 2 does get worse. But Baseline 3 also has fewer bits for
-# each antenna, and its best quantiser is close to the uniform one ({doc}`capacity`).
+# the same bits over more antennas. But Baseline 3 also has fewer bits for each antenna, and its best
+# quantiser is close to the uniform one ({doc}`capacity`).
 #
-# Of the two, only Baseline 2 can use the extra antennas. A uniform beamformer adds up channels with random
+# Only Baseline 2 can use the extra antennas. A uniform beamformer adds up channels with random
 # phases. With $\|\mathbf m\| = 1$, the sum $\mathbf m^\mathsf{H} \mathbf h_k$ is again a Rayleigh
 # channel, whose mean gain $\bar g_k$ is the device's path gain averaged over the servers. It does
 # not depend on $M$. The weakest of $K$ such channels sets the noise variance in the paper's (11).
@@ -114,12 +115,11 @@ report.show_findings(claims.judge_store(source="Fig. 6"))
 # \sigma_\mathrm{UL}^2 = \frac{\sigma_z^2 + q}{2 P_\mathrm{UL}\, E} \sum_k \frac{1}{\bar g_k},
 # $$ (antennas-uniform)
 #
-# where $E$ is exponential with mean 1. More antennas raise $q$ and change nothing else. An
-# optimised beamformer adds the channels in phase, so its gain grows with $M$.
+# where $E$ is exponential with mean 1. More antennas only raise $q$. An optimised beamformer adds the
+# channels in phase, so its gain grows with $M$.
 #
-# Equation {eq}`antennas-uniform` also explains the figures' wide bands. $1/E$ has no finite mean: now
-# and then one device is in a deep fade, and noise swamps that round. This is why the book reports
-# medians.
+# $1/E$ has no finite mean: now and then one device is in a deep fade, and noise swamps that round. This is
+# why the book reports medians.
 #
 # ## Live, from this page's parameters
 
@@ -131,13 +131,13 @@ live = your_run()
 #
 # Both exercises take the channels to be known exactly.
 #
-# **1.** Check {eq}`antennas-uniform` at unlimited capacity, where $q = 0$. What is the median
-# variance, and how does it change with $M$?
+# **1.** Check {eq}`antennas-uniform` at unlimited capacity, where $q = 0$. How does the median
+# variance change with $M$?
 #
 # ```{admonition} Solution
 # :class: dropdown
-# The median of $E$ is $\ln 2$, and $M$ does not appear. The cell below compares the formula with the
-# median of 400 fading draws, whose standard error is about 7%.
+# The median of $E$ is $\ln 2$, and $M$ does not appear. The median of 400 fading draws below has a
+# standard error of about 7%.
 # ```
 
 # %% tags=["hide-cell"]
@@ -156,15 +156,15 @@ for number in antenna_counts:
     print(f"M = {number:2}: formula {formula:.3g}, simulated {np.median(draws):.3g}")
 
 # %% [markdown]
-# **2.** How coarse does the quantisation get? Find the uniform $q$ that meets the capacity, relative to
-# the thermal noise, for each $M$. What do the antennas beyond the $K$-th cost?
+# **2.** For each $M$, find the uniform $q$ that meets the capacity, relative to the thermal noise.
+# What do the antennas beyond the $K$-th cost?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # The network-wide rate, `fronthaul="joint"`, compresses all antennas together, and the signal fills
 # at most $K$ dimensions. Once $NM$ exceeds $K$, further dimensions hold only thermal noise. They cost
 # almost no bits if $q$ is above that noise. With `fronthaul="per_server"`, each server compresses
-# alone, so this happens only once $M$ exceeds $K$. At unlimited capacity, $q$ is 0.
+# alone, so this happens only once $M$ exceeds $K$.
 # ```
 
 # %% tags=["hide-cell"]

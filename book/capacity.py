@@ -5,14 +5,15 @@
 #     follows: [all]
 #     varies: [capacity_mbps]
 #     lists: {capacities_mbps: capacity_mbps}
-#     quick: servers=3 devices=4 rounds=6 trials=1 train_size=200 capacities_mbps=[20,inf] debias=true
+#     quick: capacities_mbps=[20,inf] servers=3 devices=4 rounds=6 trials=1 train_size=200 debias=true
 # ---
 
 # %% [markdown]
 # # Fronthaul capacity
 #
-# How many fronthaul bits does learning need, and which half of the design earns them? In its Fig. 5
-# the paper sweeps the capacity $C$, and compares its Algorithm 2 with three baselines.
+# How many fronthaul bits does learning need, and does the gain come from the beamformer or from the
+# quantiser? In its Fig. 5 the paper sweeps the capacity $C$, and compares its Algorithm 2 with three
+# baselines.
 #
 # | Scheme | Beamformer | Quantisation |
 # |---|---|---|
@@ -46,6 +47,7 @@ from IPython.display import display
 
 import vflcran_lib as vfl
 from vflcran_book import claims, drawings, studies
+from vflcran_book.claims.sentences import readable
 from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
 from vflcran_lib import experiments, plots, radio
 
@@ -54,88 +56,122 @@ warnings.filterwarnings("ignore", "a device's message reached")  # shown in a ta
 your_run = first_on_rerun(
     report.show_live,
     experiments.as_grid("capacity", settings, capacity_mbps=capacities_mbps),
-    caption="Loss, accuracy and noise against fronthaul capacity, with this page's parameters. Compare "
-    "the order of the schemes with that in the stored runs, and not their values.",
+    caption="Learning and noise against fronthaul capacity, with this page's parameters. The joint "
+    "design and Baseline 2 use our search.",
 )
 
 # %% [markdown]
 # ## At the paper's scale
 #
-# Eight servers with two antennas each serve 49 devices, with new channels and a new design in every
-# round. The paper gives no bandwidth. We chose 1 MHz, because the joint design then levels off about
-# where the paper says it does. So that agreement is our doing; {doc}`sensitivity` tries another.
+# In the stored runs, eight servers with two antennas each serve 49 devices, with new channels and a new
+# design in every round. The paper gives no bandwidth. We chose 1 MHz, because the joint design then levels
+# off about where the paper says it does. So that agreement is our doing; {doc}`sensitivity` tries another.
+
+# %% tags=["hide-input"]
+papers_own = report.show_stored(
+    "capacity",
+    ["train_loss", "test_accuracy"],
+    schemes=["algorithm2", "baseline1", "baseline2_paper", "baseline3"],
+    caption="Training loss and test accuracy against fronthaul capacity, as in the paper's Fig. 5. "
+    "Algorithm 2 needs the fewest bits, Baseline 2 comes next, and Baseline 3 lies on Baseline 1.",
+)
+
+# %% [markdown]
+# *Algorithm 2* takes turns between the beamformer and the quantiser. The paper names no starting point, so
+# we start it from the uniform design. Its loss lies {glue:text}`capacity_algorithm2_180`% above the
+# error-free run's at 180 Mbps. The paper's Baseline 2, the scheme `baseline2_paper`, takes the same
+# beamformer steps and keeps the quantiser uniform.
+#
+# ## With a stronger search
+#
+# The *joint design* is ours. It solves Algorithm 2's problem with a stronger search, which also starts from
+# any baseline that does better, so it is never worse than a baseline. Our *Baseline 2* has that search too.
 
 # %% tags=["hide-input"]
 stored = report.show_stored(
     "capacity",
-    caption="Loss, accuracy and noise against fronthaul capacity, after the last round. Read from the "
-    "bottom up: the downlink adds next to no noise, so the uplink's variance decides all above it.",
+    ["excess_loss", "uplink_variance"],
+    caption="The same runs and our two schemes, by their loss above the error-free one and by their "
+    "uplink's noise. The loss follows the noise.",
 )
 
 # %% tags=["remove-cell"]
-for scheme in ("joint", "algorithm2"):
-    for mbps in (40, 180):
-        excess = report.median(stored, "excess_loss", scheme, capacity_mbps=mbps)
-        glue(f"capacity_{scheme}_{mbps}", report.rounded(excess))
+excess = report.median(stored, "excess_loss", "algorithm2", capacity_mbps=180)
+glue("capacity_algorithm2_180", report.rounded(excess))
 paired = stored.pivot(index=["capacity_mbps", "trial"], columns="scheme", values="uplink_variance")
-ratios = (paired["algorithm2"] / paired["joint"]).dropna().groupby("capacity_mbps")
-glue("capacity_pairs", ratios.size().min())
-for mbps in (40, 80, 240):
-    glue(f"capacity_ratio_{mbps}", ratios.median()[mbps], ".2f")
-rivals = paired[["algorithm2", "baseline2_paper"]].dropna()
-no_noisier = (rivals["algorithm2"] <= rivals["baseline2_paper"]).groupby("capacity_mbps").sum()
-glue("capacity_no_noisier", no_noisier.min())
-for mbps in (120, 240):
-    excess = report.median(stored, "excess_loss", "baseline2_paper", capacity_mbps=mbps)
-    glue(f"capacity_baseline2_paper_{mbps}", report.rounded(excess))
-    excess = report.median(stored, "excess_loss", "algorithm2", capacity_mbps=mbps)
-    glue(f"capacity_algorithm2_{mbps}", report.rounded(excess))
-glue("capacity_downlink", f"{stored['downlink_variance'].max():.0e}")
-for scheme in ("joint", "baseline1", "baseline2", "baseline3"):
-    variance = report.median(stored, "uplink_variance", scheme, capacity_mbps=80)
-    glue(f"capacity_variance_{scheme}", report.rounded(variance, 3))
+ratios = (paired["algorithm2"] / paired["joint"]).groupby("capacity_mbps").median()
+glue("capacity_ratio_40", ratios[40], ".1f")
+glue("capacity_downlink", readable(stored["downlink_variance"].max()))
+uniform = report.median(stored, "uplink_variance", "baseline1", capacity_mbps=80)
+variances = {
+    scheme: report.median(stored, "uplink_variance", scheme, capacity_mbps=80)
+    for scheme in ("joint", "baseline2", "baseline3")
+}
+glue("capacity_quantiser_alone", 1 - variances["baseline3"] / uniform, ".1%")
+glue("capacity_beamformer_alone", report.rounded(uniform / variances["baseline2"]))
+glue("capacity_quantiser_after", report.rounded(variances["baseline2"] / variances["joint"]))
 
 # %% [markdown]
-# **Which curve is whose.** *Algorithm 2* is the paper's: it takes turns between the beamformer and
-# the quantiser. The paper names no starting point, and we start it from the uniform design. The paper's
-# Baseline 2, the scheme `baseline2_paper`, takes the same beamformer steps and keeps the quantiser
-# uniform. The *joint design* is ours. It solves Algorithm 2's problem with a stronger search, which also
-# starts from any baseline that does better, so it cannot leave more noise than one. Our *Baseline 2*
-# has that stronger search too. Baselines 1 and 3 need no search.
+# The search matters most when bits are scarce: at 40 Mbps, Algorithm 2 leaves
+# {glue:text}`capacity_ratio_40` times the joint design's uplink variance.
 #
-# The paper's two schemes differ from ours on the uplink only. On the downlink, Algorithm 2 has the joint
-# design, and both forms of Baseline 2 have an optimised beamformer with uniform quantisation. Those come
-# from our solver, not from Algorithm 3. At 100 dBm this cannot matter: no run's median downlink
-# variance exceeds about {glue:text}`capacity_downlink`.
-#
-# Over {glue:text}`capacity_pairs` networks, Algorithm 2 leaves {glue:text}`capacity_ratio_40` times
-# the joint design's uplink variance at 40 Mbps, {glue:text}`capacity_ratio_80` times at 80 and
-# {glue:text}`capacity_ratio_240` times at 240. Its loss lies {glue:text}`capacity_algorithm2_40`%
-# above the error-free run's at 40 Mbps, and the joint design's {glue:text}`capacity_joint_40`%. At
-# 180 Mbps they are down to {glue:text}`capacity_algorithm2_180`% and
-# {glue:text}`capacity_joint_180`%.
+# All optimised downlinks come from our solver, not from Algorithm 3. At the paper's 100 dBm this cannot
+# matter: no stored run's median downlink variance exceeds {glue:text}`capacity_downlink`.
 #
 # ## What the paper says, and what we find
 #
-# Each claim is judged twice: on the paper's own four schemes, and with our search in both the joint
-# design and Baseline 2. At every capacity, Algorithm 2 leaves no more uplink noise than the paper's
-# Baseline 2 in at least {glue:text}`capacity_no_noisier` of the {glue:text}`capacity_pairs` networks.
-# Its lead in loss fades as bits become plentiful. At 120 Mbps the two lie
-# {glue:text}`capacity_algorithm2_120`% and {glue:text}`capacity_baseline2_paper_120`% above the
-# error-free loss, and at 240 Mbps {glue:text}`capacity_algorithm2_240`% and
-# {glue:text}`capacity_baseline2_paper_240`%. Losses within 1% of each other count as *level*, and
-# speak neither for a claim nor against it ({doc}`claims`).
+# Each claim is judged on the paper's own four schemes, and again with our search. Algorithm 2's lead in loss
+# over Baseline 2 fades as bits become plentiful. Losses within 1% of each other count as *level*, and speak
+# neither for a claim nor against it ({doc}`claims`).
 
 # %% tags=["hide-input"]
 report.show_findings(claims.judge_store(source="Fig. 5"))
+
+# %% [markdown]
+# ## Why quantisation alone gains so little
+#
+# The paper credits most of the gain to the quantiser, because its Baseline 3 comes closest at low capacity.
+# In our stored runs at 80 Mbps, the quantiser alone lowers the uplink variance by
+# {glue:text}`capacity_quantiser_alone`. The beamformer alone divides it by
+# {glue:text}`capacity_beamformer_alone`.
+#
+# When the quantisation noise $q_i$ lies well below the signal, the rate in
+# the paper's (9) is a constant minus $\sum_i \log_2 q_i$. The capacity thus fixes the geometric
+# mean of the $q_i$. The beamformer collects $\sum_i |m_i|^2 q_i$, and for a fixed product, a sum is
+# smallest when its terms are equal:
+#
+# $$
+# q_i \propto \frac{1}{|m_i|^2}.
+# $$ (capacity-levels)
+#
+# A uniform beamformer has equal $|m_i|$, so its best quantiser *is* the uniform one, and Baseline 3 falls
+# back on Baseline 1. The quantiser pays off only after the beamformer has made some antennas matter more
+# than others. Then it divides the variance by a further {glue:text}`capacity_quantiser_after`.
+#
+# ## Where the bits go
+#
+# The paper's rate is one sum for all servers. To split it, we charge each server for what it adds
+# to those before it. Another order would shift some bits, and leave the total as it is.
+
+# %% tags=["hide-input"]
+finite = [mbps for mbps in capacities_mbps if np.isfinite(mbps)] or [40, 200]
+steps = sorted({float(f"{mbps:.2g}") for mbps in np.geomspace(min(finite) / 4, max(finite), 13)})
+states = studies.explorer.states(settings.replace(rounds=1), {"capacity_mbps": steps})
+display(drawings.explore_network(states, settings.replace(capacity_mbps=steps[0])))
+caption(
+    "Each server's fronthaul bits per channel use, in a single round. Move the capacity, and compare "
+    "which servers each scheme spends its bits on.",
+    f"Live: one fading draw, known exactly, with {settings.servers} × {settings.antennas} antennas "
+    f"and {settings.devices} devices.",
+)
 
 # %% [markdown]
 # ## When predictions cross the uplink too
 #
 # The accuracies above sum the devices' scores exactly at test time, as the paper's do. But no party can
 # classify alone, so a deployed model must send every prediction over the same noisy uplink. We call the
-# first accuracy *clean*, and the second *over the air*. This side study measures both. It also tries
-# measured power, which scales the signals to the power limit, in training and in prediction.
+# first accuracy *clean*, and the second *over the air*. This stored side study measures both. It also
+# tries measured power, which scales the signals to the power limit.
 
 # %% tags=["hide-input"]
 over_air = studies.stored("capacity_over_air")
@@ -163,76 +199,21 @@ caption(
 report.offer_csv(over_air, "capacity_over_air")
 
 # %% tags=["remove-cell"]
-for power, scheme, mbps in (
-    ("unit", "joint", 40),
-    ("unit", "joint", 180),
-    ("measured", "joint", 40),
-    ("measured", "baseline2", 40),
-):
-    clean, noisy = typical.loc[power, scheme, mbps]
-    glue(f"capacity_clean_{power}_{scheme}_{mbps}", clean, ".1%")
-    glue(f"capacity_air_{power}_{scheme}_{mbps}", noisy, ".1%")
+at_40 = typical.xs(40, level="capacity_mbps")
+points_lost = 100 * (at_40.test_accuracy - at_40.test_accuracy_over_air)
+for (power, scheme), points in points_lost.items():
+    glue(f"capacity_lost_{power}_{scheme}", points, ".1f")
 
 # %% [markdown]
-# With unit power, the joint design's {glue:text}`capacity_clean_unit_joint_40` at 40 Mbps
-# becomes {glue:text}`capacity_air_unit_joint_40` over the air. Even at 180 Mbps,
-# {glue:text}`capacity_clean_unit_joint_180` becomes {glue:text}`capacity_air_unit_joint_180`. So the
-# clean accuracy understates what a scarce fronthaul costs. Measured power repairs that for the joint design,
-# which then has {glue:text}`capacity_air_measured_joint_40` over the air at 40 Mbps. Baseline 2 still falls
-# from {glue:text}`capacity_clean_measured_baseline2_40` to
-# {glue:text}`capacity_air_measured_baseline2_40` there. {doc}`less_airtime` repeats this comparison with
-# neural sub-models.
+# The clean accuracy understates what a scarce fronthaul costs. At 40 Mbps and unit power, the joint design
+# loses {glue:text}`capacity_lost_unit_joint` points over the air. Measured power cuts that to
+# {glue:text}`capacity_lost_measured_joint`, while Baseline 2 still loses
+# {glue:text}`capacity_lost_measured_baseline2`.
 #
-# ## Why quantisation alone gains so little
+# ## Live, from this page's parameters
 #
-# The paper credits most of the joint design's gain to the quantiser, because its Baseline 3 comes
-# closest at low capacity. In our stored runs at 80 Mbps, optimising the quantiser alone takes the
-# uplink variance from {glue:text}`capacity_variance_baseline1` to
-# {glue:text}`capacity_variance_baseline3`. Optimising the beamformer alone takes it to
-# {glue:text}`capacity_variance_baseline2`, and both together to
-# {glue:text}`capacity_variance_joint`.
-#
-# There is a short reason. When the quantisation noise $q_i$ lies well below the signal, the rate in
-# the paper's (9) is a constant minus $\sum_i \log_2 q_i$. The capacity thus fixes the geometric
-# mean of the $q_i$. The beamformer collects $\sum_i |m_i|^2 q_i$, and for a fixed product, a sum is
-# smallest when its terms are equal:
-#
-# $$
-# q_i \propto \frac{1}{|m_i|^2}.
-# $$ (capacity-levels)
-#
-# A uniform beamformer has equal $|m_i|$, so its best quantiser *is* the uniform one. Baseline 3 has
-# almost nothing to optimise, and falls back on Baseline 1. The quantiser pays off only after the
-# beamformer has made some antennas matter more than others. Then it pays off well: that is the step
-# from Baseline 2 to the joint design.
-#
-# ## Where the bits go
-#
-# The paper's rate is one sum for all servers. To split it, we charge each server for what it adds
-# to those before it. Another order would shift some bits, and leave the total as it is.
-
-# %% tags=["hide-input"]
-finite = [mbps for mbps in capacities_mbps if np.isfinite(mbps)] or [40, 200]
-steps = sorted({float(f"{mbps:.2g}") for mbps in np.geomspace(min(finite) / 4, max(finite), 13)})
-states = studies.explorer.states(settings.replace(rounds=1), {"capacity_mbps": steps})
-display(drawings.explore_network(states, settings.replace(capacity_mbps=steps[0])))
-caption(
-    "Each server's fronthaul bits per channel use, in a single round. When bits are scarce, the joint "
-    "design gives them to the servers that its beamformer leans on. A uniform quantiser spends them "
-    "wherever the most power arrives.",
-    f"Live: one fading draw, known exactly, with {settings.servers} × {settings.antennas} antennas "
-    f"and {settings.devices} devices.",
-)
-
-# %% [markdown]
-# ## A small run of your own
-#
-# The same code now runs on this page's parameters, with our search only. The stored figure is the case
-# `dataset="fashion-mnist"`, `rounds=500`, `coherence_rounds=1`, `precision="bfloat16"`.
-#
-# A short run can end *below* the error-free loss. Noise flattens the softmax, which keeps the
-# gradient large for longer. That is a head start while training is far from the optimum, and a
-# cost once it is near ({doc}`bias`).
+# The stored runs are the case `dataset="fashion-mnist"`, `rounds=500`, `coherence_rounds=1`,
+# `precision="bfloat16"`.
 
 # %% tags=["hide-input"]
 live = your_run()

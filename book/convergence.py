@@ -5,7 +5,7 @@
 #     follows: [all]
 #     varies: [downlink_power_dbm]
 #     lists: {downlink_powers_dbm: downlink_power_dbm}
-#     quick: servers=3 devices=4 rounds=6 trials=1 train_size=200 downlink_powers_dbm=5
+#     quick: downlink_powers_dbm=-15,5 servers=3 devices=4 rounds=6 trials=1 train_size=200
 # ---
 
 # %% [markdown]
@@ -31,49 +31,49 @@ seed = 0  # root of every random stream
 # %%
 import vflcran_lib as vfl
 from vflcran_book import claims, studies
-from vflcran_book.notebook import first_on_rerun, glue, report, start
-from vflcran_lib import experiments
+from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
+from vflcran_lib import experiments, plots
+from vflcran_lib.experiments.tables import unfold_curves
 
 settings = start("convergence", globals())
 
 your_run = first_on_rerun(
     report.show_live,
     experiments.as_grid("convergence", settings, downlink_power_dbm=downlink_powers_dbm),
-    caption="Training by round, and both links' noise, with this page's parameters. Look for the "
-    "round in which each noisy run leaves the error-free one.",
+    caption="Training by round, and both links' noise, with this page's parameters. Each downlink "
+    "power has a curve of its own.",
 )
 
 # %% [markdown]
 # ## At the paper's scale
 #
-# Eight servers with ten antennas each serve 49 devices over 200 Mbps of fronthaul. The
-# [joint design](schemes) is computed anew in every round. The paper's text does not name its two
-# powers. We chose −10 and 0 dBm, where the downlink's noise is strong enough to show in the gap.
+# In the stored runs, eight servers with ten antennas each serve 49 devices over 200 Mbps of fronthaul,
+# with the [joint design](schemes). The paper does not name its two powers. We chose −10 and 0 dBm, where
+# the downlink's noise shows in the gap.
 
 # %% tags=["hide-input"]
-paper = studies.STUDIES["convergence"]
-stored = report.show_stored(
-    "convergence",
-    caption="Gap and accuracy by round at two downlink powers, as in the paper's Fig. 4. The lower "
-    "panels show both links' noise. With the weaker downlink, the gap levels off sooner and higher. "
-    "The accuracy is almost the same in all runs.",
+paper, stored = studies.STUDIES["convergence"], studies.stored("convergence")
+by_round = unfold_curves(stored).set_index("round").reset_index()  # the first column is the axis
+plots.plot_sweep(by_round, paper, origin="Stored with the book", metrics=["gap"])
+caption(
+    "The optimality gap by round at two downlink powers, as in the paper's Fig. 4. With the weaker "
+    "downlink, it levels off sooner and higher. The error-free run is the paper's upper bound."
 )
+report.offer_csv(by_round, "convergence_curves")
 
 # %% tags=["remove-cell"]
-glue("convergence_weak", report.rounded(report.median(stored, "gap", downlink_power_dbm=-10)))
-glue("convergence_strong", report.rounded(report.median(stored, "gap", downlink_power_dbm=0)))
-glue("convergence_clean", report.rounded(report.median(stored, "gap", "error_free")))
+weak, strong = (report.median(stored, "gap", downlink_power_dbm=dbm) for dbm in (-10, 0))
+glue("convergence_ratio", report.rounded(weak / strong))
 
 # %% [markdown]
 # On a logarithmic axis, linear convergence is a straight line. The error-free gap falls quickly at
-# first, along the directions in which the loss is most curved. Then it follows a straight line to
-# {glue:text}`convergence_clean`. The noisy runs follow it down and then level off, at
-# {glue:text}`convergence_weak` with −10 dBm and at {glue:text}`convergence_strong` with 0 dBm.
+# first, along the directions in which the loss is most curved, and then approaches such a line. The noisy
+# runs leave it and level off. The weaker downlink ends with {glue:text}`convergence_ratio` times the gap
+# of the stronger, but almost the same test accuracy.
 #
-# So we take "linear" to mean a geometric decay towards a floor, as in {doc}`theorem1`. That cannot be
-# checked by eye, because a curve like $1/t$ also seems to level off. We therefore fit both shapes to
-# each noisy run's gap, and ask which fits better. The fit leaves out the quick fall at the start,
-# which has no single rate.
+# So we take "linear" to mean a geometric decay towards a floor, as in {doc}`theorem1`. A curve like $1/t$
+# also seems to level off. We therefore fit both shapes to each noisy run, without the quick fall at the
+# start, and ask which fits better.
 #
 # ## What the paper says, and what we find
 
@@ -108,9 +108,7 @@ def compare_floors(table, settings, samples, features, classes):
 compare_floors(stored, paper.settings, paper.settings.train_size, features=784, classes=10)
 
 # %% [markdown]
-# Ten times the power means a tenth of the variance, and so a tenth of this floor. The prediction
-# leaves out the uplink, whose noise is the same at both powers. The uplink adds a floor of its own
-# ({doc}`bias`), which matters more as the downlink gets stronger.
+# Ten times the power leaves a tenth of this floor. The uplink adds a floor of its own ({doc}`bias`).
 #
 # ## Live, from this page's parameters
 #

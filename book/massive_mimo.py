@@ -5,16 +5,16 @@
 #     follows: [all]
 #     varies: [servers, antennas, placement]
 #     lists: {server_counts: servers}
-#     quick: rounds=6 trials=1 train_size=200 server_counts=2,4 total_antennas=4 devices=4
+#     quick: server_counts=1,2,4 rounds=6 trials=1 train_size=200 total_antennas=4 devices=4
 # ---
 
 # %% [markdown]
 # # Cloud-RAN or massive MIMO
 #
-# You have 40 antennas. Do you put them on one base station in the middle of the cell, which the paper
-# calls massive MIMO, or spread them over $N$ edge servers? The paper's Fig. 7 compares the two for 20
-# devices, with unlimited fronthaul. The paper also argues that with a limited fronthaul, an
-# intermediate number of servers is best. We plot that case too.
+# Should the antennas stand on one base station in the middle of the cell, which the paper calls massive
+# MIMO, or be spread over $N$ edge servers? The paper's Fig. 7 compares the two for 40 antennas and 20
+# devices, with unlimited fronthaul. The paper also argues that with a limited fronthaul, an intermediate
+# number of servers is best.
 
 # %% tags=["parameters"]
 server_counts = [1, 2, 4, 8, 40]  # edge servers that share the antennas
@@ -36,7 +36,7 @@ import numpy as np
 import pandas as pd
 
 import vflcran_lib as vfl
-from vflcran_book import claims, drawings, studies
+from vflcran_book import claims, drawings
 from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
 from vflcran_lib import experiments, plots, radio
 
@@ -49,69 +49,64 @@ your_run = first_on_rerun(
     report.show_live,
     grid,
     caption="Learning and noise against the number of edge servers, with this page's parameters. "
-    "The edge servers win wherever their loss is below massive MIMO's dotted line.",
+    "The dotted line is massive MIMO.",
 )
 
 # %% [markdown]
 # ## At the paper's scale
 #
-# The servers stand at random places, and the massive MIMO base station at the centre. Both use the
-# [joint design](schemes). The paper speaks of "a circular area of 800 m", which we read here as
-# the disc's radius.
+# In the stored runs, the servers stand at random places, and the base station at the centre. Both use the
+# [joint design](schemes). We read the paper's "circular area of 800 m" as the disc's radius.
 
 # %% tags=["hide-input"]
 stored = report.show_stored(
     "massive_mimo",
-    caption="Learning and noise against the number of edge servers, as in the paper's Fig. 7. The "
-    "dotted line is one base station at the centre, with all the antennas. Each added server helps, "
-    "but it takes several to beat that base station.",
+    ["train_loss", "test_accuracy"],
+    caption="Training loss and test accuracy against the number of edge servers, as in the paper's "
+    "Fig. 7. Each added server helps, but it takes several to beat massive MIMO's dotted line.",
 )
 
 # %% tags=["remove-cell"]
-central = report.median(stored, "uplink_variance", placement="central")
-glue("massive_mimo_central", report.rounded(central))
 excess = report.median(stored, "excess_loss", placement="central")
 glue("massive_mimo_central_excess", excess, ".1f")
-pooled_mbps = studies.STUDIES["massive_mimo_finite"].axes["capacity_mbps"]
-glue("massive_mimo_least_pooled", min(pooled_mbps), "g")
-for number in (1, 2, 4, 40):
-    variance = report.median(stored, "uplink_variance", placement="random", servers=number)
-    glue(f"massive_mimo_{number}", report.rounded(variance))
+central = report.median(stored, "uplink_variance", placement="central")
+forty = report.median(stored, "uplink_variance", placement="random", servers=40)
+glue("massive_mimo_gain", report.rounded(central / forty))
 
 # %% [markdown]
-# Massive MIMO leaves an uplink variance of {glue:text}`massive_mimo_central`. One
-# randomly placed server leaves {glue:text}`massive_mimo_1`, two leave {glue:text}`massive_mimo_2`,
-# four {glue:text}`massive_mimo_4`, and forty {glue:text}`massive_mimo_40`.
-#
-# ## If 800 m is the diameter
-#
-# This [side study](glossary) halves the radius. It also trains on the small data set, so its losses
-# cannot be compared with those above.
+# Two servers lose to massive MIMO, and eight or more beat it. They cannot beat it by much, since its loss
+# lies only {glue:text}`massive_mimo_central_excess`% above the error-free one. The gain is clearer in the
+# noise: forty servers divide the uplink variance by {glue:text}`massive_mimo_gain`.
 
 # %% tags=["hide-input"]
 panels = ["excess_loss", "uplink_variance"]
+stored = report.show_stored(
+    "massive_mimo",
+    panels,
+    caption="The same runs, by their loss above the error-free one and by their uplink's noise. "
+    "The noise goes on falling where the loss no longer can.",
+)
+
+# %% [markdown]
+# ## If 800 m is the diameter
+#
+# This stored [side study](glossary) halves the radius, which means 11 dB less noise everywhere. It trains
+# on the small data set. All its losses lie within 1% of each other, so they neither confirm nor refute a
+# claim. Noise this weak [can even lower the loss](noise-lowers-loss).
+
+# %% tags=["hide-input"]
 halved = report.show_stored(
     "massive_mimo_diameter",
     panels,
     caption="Loss and uplink noise in a disc of half the radius. The noise falls with the servers "
-    "as before, but every loss is now close to the error-free one.",
+    "as before, but every loss is close to the error-free one.",
 )
 
 # %% [markdown]
-# Half the distance means 11 dB less noise everywhere. Noise this weak
-# [can even lower the loss](noise-lowers-loss). All these losses lie within 1% of each other, so under
-# this reading they neither confirm nor refute a claim.
-#
 # ## What the paper says, and what we find
 #
 # A difference counts if it exceeds 1% of the loss ({doc}`claims`). With 800 m as the radius, two servers
-# lose to massive MIMO by more than that. Eight or more servers beat it, as the paper says. But massive
-# MIMO is itself only {glue:text}`massive_mimo_central_excess`% above the error-free loss, so they cannot
-# beat it by much. Their gain is much clearer in the uplink's noise than in the loss.
-#
-# So the claim on two or more servers is false for two. If forty servers lead by more than 1%, it is
-# *partly* reproduced, and otherwise *not reproduced*. Their lead is too close to 1% to tell, so the
-# verdict is *inconclusive*.
+# lose by more than that. So the claim on two or more servers is false for two.
 
 # %% tags=["hide-input"]
 findings = claims.judge_store(source="Fig. 7")
@@ -123,7 +118,8 @@ report.show_findings(one for one in findings if one.claim.study == "massive_mimo
 # The noise of a sum over the air is set by the weakest device, the *straggler*. No device is further
 # than one radius from the centre. A server at a random place can be almost two radii from a device,
 # and with the paper's path loss, twice the distance costs 11 dB. Two random servers often stand on the
-# same side of the disc, and each has only half the antennas.
+# same side of the disc, and each has only half the antennas. With more servers, the paper's mechanism
+# wins: every device has one nearby.
 #
 # At unlimited capacity, the positions alone predict the noise.
 # With $g_{nk}$ the path gain from device $k$ to server $n$,
@@ -171,17 +167,14 @@ points = {"servers": sorted(counts), "p10": low, "median": middle, "p90": high}
 report.offer_csv(pd.DataFrame(points), "massive_mimo_geometry")
 
 # %% [markdown]
-# The paper's mechanism is right: spreading the antennas brings a server near every device. With the
-# paper's settings, it takes more than two random servers to make up for leaving the centre.
-#
 # ## With a limited fronthaul
 #
 # The paper argues that more servers bring better channels, but leave each server fewer bits. Whether
 # they do depends on how the servers share the capacity $C$, and the paper allows two readings.
 #
-# **The servers pool it.** The paper's constraint (9) is one rate for all 40 antennas, however they
-# are grouped, and the design sends the bits where they help. Massive MIMO has the same
-# capacity.
+# **The servers pool it.** The paper's constraint (9) is one rate for all antennas, however they are
+# grouped. Extra servers then cost few bits, since the quantiser can describe their strongest signals
+# coarsely. In the stored runs, massive MIMO has the same capacity.
 
 # %% tags=["hide-input"]
 pooled = report.show_stored(
@@ -192,12 +185,9 @@ pooled = report.show_stored(
 )
 
 # %% [markdown]
-# With pooled capacity, extra servers cost few bits. Some of the spread antennas receive very strong
-# signals, which would need more bits, but the optimised quantiser can describe those coarsely.
-#
 # **Each server has $C/N$.** This is how the paper argues, and how links of a fixed size would be
 # built. A server that hears a straggler can no longer borrow bits from one that does not. It is
-# `fronthaul="equal_share"`. This side study trains on the small data set, so only its noise can be
+# `fronthaul="equal_share"`. This stored side study trains on the small data set, so only its noise can be
 # compared with the figure above.
 
 # %% tags=["hide-input"]
@@ -232,12 +222,8 @@ for mbps, rows in drawings.best_servers(shared).groupby("capacity_mbps"):
     glue(f"massive_mimo_best_{mbps:g}", rows["servers"].median(), "g")
 
 # %% [markdown]
-# With equal shares, the median of the best $N$ is {glue:text}`massive_mimo_best_20` at
-# 20 Mbps, {glue:text}`massive_mimo_best_40` at 40, {glue:text}`massive_mimo_best_100` at 100 and
-# {glue:text}`massive_mimo_best_400` at 400.
-# Forty servers have one antenna each, so more capacity cannot raise the best $N$ beyond that. The
-# stored sweep with pooled capacity starts at {glue:text}`massive_mimo_least_pooled` Mbps; exercise 2
-# looks below that.
+# With equal shares, the median of the best $N$ grows from {glue:text}`massive_mimo_best_20` at 20 Mbps to
+# {glue:text}`massive_mimo_best_400` at 400 Mbps.
 
 # %% tags=["hide-input"]
 report.show_findings(one for one in findings if one.claim.study == "massive_mimo_finite")
@@ -251,7 +237,7 @@ live = your_run()
 # %% [markdown]
 # ## Exercises
 #
-# **1.** Does the reading of "800 m" decide where the servers' noise falls below massive MIMO's? Halve the
+# **1.** Does the size of the disc decide where the servers' noise falls below massive MIMO's? Halve the
 # radius in {eq}`massive-mimo-straggler`.
 #
 # ```{admonition} Solution
@@ -276,8 +262,7 @@ for point, row in zip(spread, ratios, strict=True):
 # :class: dropdown
 # The cell below prints medians over five networks, whose channels are known exactly. With one server the
 # two are the same problem. With many servers and few bits, equal shares leave each antenna less than a
-# bit, while the pooled design can give all its bits to a few well-placed antennas. More servers then
-# offer the pooled design more choice, but equal shares force it to use them all. With plenty of bits,
+# bit, while the pooled design can give all its bits to a few well-placed antennas. With plenty of bits,
 # the two agree.
 # ```
 
