@@ -298,7 +298,7 @@ def train(
     # Qᵀn is white too. So we draw one number for each weight, not one for each sample and device.
     spread = np.zeros((x.shape[1], x.shape[1]))
     for part, variance in zip(parts, downlink, strict=True):
-        r = np.linalg.qr(x[:, part], mode="r")
+        r = np.linalg.qr(x[:, part]).R
         spread[np.ix_(part, part[: len(r)])] = np.sqrt(variance) * r.T
     w = np.zeros((x.shape[1], y.shape[1]))
     history = [w]
@@ -393,5 +393,5 @@ def experiment(
 if __name__ == "__main__":
     results = []  # the book's page draws these
     for row in experiment(CAPACITIES, SERVERS, ANTENNAS, DEVICES, SAMPLES, ROUNDS, SEED):
-        print("{:10}  C {:<4g}  accuracy {:5.1%}  uplink {:8.2e}  downlink {:8.2e}".format(*row))
+        print("{:10}  C {:<4g}  accuracy {:5.1%}  noise up {:.2e}  down {:.2e}".format(*row))
         results.append(row)

@@ -64,7 +64,8 @@ def publish(
             write_reference(build / "notebooks" / f"{chapter}.ipynb", GOLDEN)
         print(f"The references are refreshed; read `git diff {GOLDEN}` before you commit them.")
     else:
-        runtime.fetch()
+        if "minimal" in chapter_names():
+            runtime.fetch()
         print("Building the PDF and the pages" if pdf else "Building the pages", flush=True)
         first = build_book(build / "notebooks", build, pdf)
         print(f"The book is ready: {first.as_uri()}")

@@ -1,6 +1,12 @@
 // Runs Python beside the page, so that the page stays alive and can end an endless loop.
 import { loadPyodide } from "./pyodide.mjs";
 
+const reportCrash = (error) => postMessage({ kind: "crashed", error: String(error) });
+
+// If its binary cannot be loaded, Pyodide only warns, and then waits for ever.
+const instantiate = WebAssembly.instantiateStreaming;
+WebAssembly.instantiateStreaming = (...options) => instantiate(...options).catch(reportCrash);
+
 async function download(name) {
   const reply = await fetch(name);
   if (!reply.ok) throw new Error(`${name} could not be loaded (${reply.status})`);
@@ -27,6 +33,6 @@ onmessage = async ({ data: { source, wheel } }) => {
     outcome.destroy();
     postMessage({ kind: "ended", rows, error, line });
   } catch (error) {
-    postMessage({ kind: "crashed", error: String(error) });
+    reportCrash(error);
   }
 };

@@ -6,6 +6,7 @@
   const [status, figure, output, numbers] = ["status", "figure", "output", "numbers"].map((name) =>
     form.querySelector(`.vr-${name}`),
   );
+  const progress = form.querySelector("progress");
   const fields = form.querySelectorAll(".vr-fields input");
   const STORAGE_KEY = `vflcran ${location.pathname}`;
   let worker = null;
@@ -96,7 +97,7 @@
 
   function endWorker() {
     if (!worker) return;
-    worker.onmessage = null;
+    worker.onmessage = worker.onerror = null;
     worker.terminate();
     worker = null;
   }
@@ -107,10 +108,15 @@
   }
 
   const listeners = {
-    started: () => setState("running", "Running. Each finished training prints a line."),
+    started() {
+      progress.value = 1;
+      setState("running", "Running. Each finished training prints a line.");
+    },
     printed({ text }) {
       output.append(text);
-      if (text.endsWith("\n")) requestAnimationFrame(() => (output.scrollTop = output.scrollHeight));
+      if (!text.endsWith("\n")) return;
+      progress.value += 1;
+      requestAnimationFrame(() => (output.scrollTop = output.scrollHeight));
     },
     ended({ rows, error, line }) {
       if (error) return fail(error, line);
@@ -135,6 +141,9 @@
   function start() {
     showConstants(); // an emptied field shows again what will run
     clearResults();
+    const capacities = form.elements.CAPACITIES.value.split(",").length;
+    progress.max = 2 + 4 * capacities; // the start, the error-free run, and the four schemes
+    progress.value = 0;
     began = performance.now();
     setState("running", worker ? "Running." : "Loading Python and the images.");
     worker ??= new Worker(book.worker, { type: "module" });
