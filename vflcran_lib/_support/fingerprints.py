@@ -8,8 +8,10 @@ import copyreg
 import dis
 import hashlib
 import inspect
+import math
 import sys
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
@@ -20,6 +22,7 @@ from joblib.hashing import NumpyHasher
 from .users_modules import is_users_module
 
 _CONSTANTS = (bool, int, float, complex, str, bytes, type(None), np.generic)
+_DEEPEST_BYTECODE = 8  # as in the hashes that stores hold
 
 
 class Unhashable(Exception):
@@ -34,6 +37,13 @@ class Unhashable(Exception):
         return f"{part} cannot be hashed ({self.args[0]})"
 
 
+@dataclass(frozen=True)
+class _Backed:
+    """Bytecode whose source counts too, or that of a package. Its innermost parts need not."""
+
+    code: CodeType
+
+
 def fingerprint(function: object) -> str:
     """Return a hash of the function's source, and of all that is bound to it."""
     return hashlib.sha256(repr(_Describer().describe(function)).encode()).hexdigest()[:16]
@@ -45,25 +55,31 @@ class _Describer:
     def __init__(self) -> None:
         self._enclosing: list[int] = []  # a function may refer to itself
 
-    def describe(self, value: Any) -> Any:
+    def describe(self, value: Any, deepest: float = math.inf) -> Any:
+        depth = len(self._enclosing)
         if isinstance(value, _CONSTANTS):
             return value
+        if depth >= deepest:
+            return None
+        if isinstance(value, _Backed):
+            own_constants_count = depth + 1 < _DEEPEST_BYTECODE
+            return self.describe(value.code, _DEEPEST_BYTECODE if own_constants_count else math.inf)
         if id(value) in self._enclosing:
             return ["enclosing", self._enclosing.index(id(value))]
         self._enclosing.append(id(value))
         try:
             if isinstance(value, dict):
-                return [self._item(name, item) for name, item in value.items()]
-            parts = [self.describe(part) for part in self._parts(value)]
+                return [self._item(item) for item in value.items()]
+            parts = [self.describe(part, deepest) for part in self._parts(value)]
         finally:
             self._enclosing.pop()
         return sorted(parts, key=repr) if isinstance(value, set | frozenset) else parts
 
-    def _item(self, name: Any, item: Any) -> list[Any]:
+    def _item(self, item: tuple[Any, Any]) -> Any:
         try:
-            return [self.describe(name), self.describe(item)]
+            return self.describe(item)
         except Unhashable as error:
-            error.names.insert(0, str(name))
+            error.names.insert(0, str(item[0]))
             raise
 
     def _parts(self, value: Any) -> list[Any]:
@@ -80,7 +96,10 @@ class _Describer:
         if isinstance(value, FunctionType):
             # The code counts too, because the file may have been edited since it was imported.
             defaults = [value.__defaults__, value.__kwdefaults__]
-            return [_source(value), value.__code__, defaults, _captured(value)]
+            source = _source(value)
+            backed = source and value.__name__ != "<lambda>"  # which may share its line
+            code = _Backed(value.__code__) if backed else value.__code__
+            return [source, code, defaults, _captured(value)]
         if isinstance(value, type):
             return _parts_of_class(value)
         if callable(value) and _is_its_attributes(value):
@@ -148,9 +167,13 @@ def _source(definition: FunctionType | type) -> str | None:
 
 
 def _parts_of_class(cls: type) -> list[Any]:
-    members = (member for base in cls.__mro__ for member in vars(base).values())
-    methods = [member.__code__ for member in members if isinstance(member, FunctionType)]
-    parts = [cls.__qualname__, _source(cls), methods]
+    source = _source(cls)
+    methods: list[_Backed | CodeType] = []
+    for base in cls.__mro__:
+        backed = (base is cls and source) or not is_users_module(base.__module__)
+        codes = [item.__code__ for item in vars(base).values() if isinstance(item, FunctionType)]
+        methods += map(_Backed, codes) if backed else codes
+    parts = [cls.__qualname__, source, methods]
     # A class of a notebook has no source, and that of a local class omits what it has captured.
     for base in cls.__mro__:
         if is_users_module(base.__module__) and ("<" in base.__qualname__ or not _source(base)):

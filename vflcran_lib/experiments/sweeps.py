@@ -216,8 +216,8 @@ def _warn_if_unhashed(scheme: Scheme) -> None:
 def _warn_if_changed(scheme: Scheme) -> None:
     if scheme.functions and dataclasses.replace(scheme).key != scheme.key:
         warnings.warn(
-            f"scheme {scheme.name!r} has changed what is bound to its function, so its runs "
-            "may depend on each other, and a store will not find them again; change a copy instead",
+            f"a function of scheme {scheme.name!r}, or what is bound to it, changed during the "
+            "sweep, so its runs may depend on each other; let it edit a copy",
             RunWarning,
             stacklevel=5,
         )

@@ -164,7 +164,8 @@ def unfold_curves(table: pd.DataFrame) -> pd.DataFrame:
     """Return a table with curves as a row per recorded `round`, with its loss, accuracy and gap."""
     place = list(table.columns[: list(table.columns).index("trial") + 1])
     curves = [name for name in CURVES if name in table]
-    long = table[place + curves].explode(curves, ignore_index=True)
+    flags = [OWN_MODEL] if OWN_MODEL in table else []
+    long = table[place + curves + flags].explode(curves, ignore_index=True)
     long = long.dropna(subset="recorded_rounds")  # of runs without curves
     return long.rename(columns=CURVES).infer_objects()
 

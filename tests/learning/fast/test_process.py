@@ -52,6 +52,7 @@ def _loss_on_images():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux forks safely")
+@pytest.mark.skipif(exact.torch.accelerator.is_available(), reason="then torch refuses to train")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_child_trains_after_its_parent_has_used_torchs_threads():
     threads = exact.torch.get_num_threads()
@@ -62,6 +63,25 @@ def test_a_forked_child_trains_after_its_parent_has_used_torchs_threads():
             assert pool.apply_async(_loss_on_images).get(timeout=120) == pytest.approx(expected)
     finally:
         exact.torch.set_num_threads(threads)
+
+
+@pytest.mark.parametrize(
+    "refusal",
+    [
+        "Cannot re-initialize CUDA in forked subprocess. To use CUDA with multiprocessing, ...",
+        "Unable to handle autograd's threading in combination with fork-based multiprocessing.",
+    ],
+)
+def test_torchs_refusal_of_a_forked_child_is_one_line_with_the_remedy(refusal, monkeypatch):
+    def refuse(*_, **__):
+        raise RuntimeError(refusal)
+
+    monkeypatch.setattr(exact, "times_transpose", refuse)
+    monkeypatch.setattr(exact.torch.Tensor, "backward", refuse)
+    with pytest.raises(vfl.VflError, match="forked after training.*spawn"):
+        vfl.train(table(), rounds=1, devices=2)
+    with pytest.raises(vfl.VflError, match="forked after training.*spawn"):
+        vfl.run_protocol(table(), vfl.Settings(rounds=1, devices=2))
 
 
 def test_without_the_compiler_two_rates_give_the_same_loss():
