@@ -4,19 +4,98 @@
 #   vflcran:
 #     follows: [channel, data, hidden_units, uplink_power_dbm, downlink_power_dbm, fronthaul, restarts, pilot_symbols, phase_error_deg]
 #     lists: {capacities_mbps: capacity_mbps}
-#     quick: devices=4 servers=2 rounds=6 trials=1 train_size=200 local_steps=2
+#     quick: local_steps=2 devices=4 servers=2 rounds=6 trials=1 train_size=200
 # ---
 
 # %% [markdown]
 # # Your own learner
 #
-# The paper trains one model: softmax regression, with all samples in every round. Its radio does not
-# care. The uplink adds up whatever the devices send, and the downlink copies whatever the central
-# server answers. So any *learner*, by which we mean a model and a rule to train it, can use the same
-# two links.
+# The paper trains softmax regression, but its radio does not care: the uplink adds up whatever the
+# devices send, and the downlink copies the answer. So any *learner*, a model with a rule to train it,
+# can use the same links.
 #
-# This chapter shows the links, the learners that the library knows by name, and three published ideas
-# written as learners of your own. They all go through the same sweep.
+# ## Your own sub-model
+#
+# Write a function that builds one device's torch module, and give it to a `Scheme`. This script
+# compares a convolutional network with the linear model. Copy it whole: it prints a table and saves a
+# figure.
+#
+# ```python
+# from torch import nn
+#
+# import vflcran_lib as vfl
+# from vflcran_lib.experiments import as_grid
+# from vflcran_lib.plots import plot_sweep
+#
+#
+# def cnn(features, scores):
+#     return nn.Sequential(
+#         nn.Unflatten(1, (1, 7, 28)),  # each of four devices holds 7 rows of the image
+#         nn.Conv2d(1, 8, kernel_size=3, stride=2, padding=1),
+#         nn.ReLU(),
+#         nn.Flatten(),
+#         nn.Linear(8 * 4 * 14, scores),
+#     )
+#
+#
+# settings = vfl.Settings(
+#     dataset="sample",
+#     devices=4,
+#     rounds=200,
+#     batch_size=100,
+#     optimizer="adam",
+#     learning_rate=0.01,
+#     schedule="linear",
+#     regularization=0,
+#     signal_power="measured",
+#     coherence_rounds=20,
+#     trials=3,
+# )
+# schemes = ["joint", vfl.Scheme("cnn", sub_model=cnn, version="1")]
+# grid = as_grid({"capacity_mbps": [5, 40]}, settings, schemes=schemes)
+# table = vfl.sweep(grid, store="my-store")
+#
+# metrics = ["test_accuracy", "test_accuracy_over_air"]
+# print(table.groupby(["capacity_mbps", "scheme"])[metrics].mean().round(3))
+# plot_sweep(table, grid, metrics=metrics).savefig("cnn.pdf")
+# ```
+#
+# Both schemes use the joint design. The accuracy *over the air* includes the noise of sending the
+# trained model's scores through the uplink. The `version` lets the {doc}`store <store>` keep your
+# results, and `workers=4` shares out the work ({doc}`cluster`).
+#
+# Frozen weights stay as they are and escape the penalty, and a part in `eval()` stays so. First
+# weights and dropout follow the seed. A pretrained layer that your function reuses is put back after
+# each run.
+#
+# ### Save a run, and predict later
+#
+# A sweep keeps only numbers. To keep a model, continue the script with one run.
+#
+# ```python
+# import torch
+#
+# data = vfl.dataset_for(settings)
+# run = vfl.run_protocol(data, settings, links=vfl.make_links(settings), sub_model=cnn)
+# torch.save(run, "run.pt")
+# ```
+#
+# A new process loads it, and must be able to import any module class of yours. `prepare` codes and
+# scales raw rows as the training rows were. Load only files that you trust, since loading can run code.
+#
+# ```python
+# import numpy as np
+# import torch
+#
+# import vflcran_lib as vfl
+#
+# run = torch.load("run.pt", weights_only=False)
+# data = vfl.load_dataset("sample")
+# images = np.zeros((2, 28, 28))  # yours, with pixels from 0 to 255
+# print([data.class_names[c] for c in run.predict(data.prepare(images))])
+# ```
+#
+# The rest of this chapter changes the training itself.
 
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
@@ -37,9 +116,7 @@ devices = 49  # devices
 seed = 0  # root of every random stream
 
 # %%
-import tempfile
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -61,22 +138,18 @@ data = vfl.dataset_for(settings)
 # %% [markdown]
 # ## The links
 #
-# `make_links` places one network, designs both links for every round, and returns an object with two
-# methods. Both take and return NumPy arrays of any shape. They add the noise that `simulate` uses for
-# that scheme, trial and round `t`.
+# `make_links` places one network and designs both links for every round `t`. They take and return
+# NumPy arrays.
 #
 # | Name | Gives | Shape |
 # |---|---|---|
 # | `links.uplink(messages, t)` | the noisy sum of the devices' messages | (devices, ...) to (...) |
 # | `links.downlink(message, t)` | a noisy copy of the message for each device | (...) to (devices, ...) |
-# | `links.channel_uses` | the channel uses so far | a number |
-# | `links.peak_power` | the peak power so far | a number |
+# | `links.channel_uses` | the entries of sums and answers so far, and any pilots | a number |
+# | `links.peak_power` | the largest mean square of a device's message so far | a number |
 #
-# The links do the counting, so no learner can get it wrong. A *channel use* carries one number: one
-# entry of the sum on the uplink, one entry of the answer on the downlink, or one pilot symbol. The
-# *peak power* is the largest mean square of any device's message. The designs assume that it is at
-# most 1. This chapter sets `signal_power="measured"`, which scales the strongest message of each
-# round to exactly that ({doc}`bias`).
+# The designs assume a peak power of at most 1. The setting `signal_power="measured"` scales each
+# round's strongest message to that ({doc}`bias`).
 
 # %%
 links = vfl.make_links(settings, scheme="joint", trial=0)
@@ -93,7 +166,8 @@ print(f"That took {links.channel_uses} channel uses, at a peak power of {links.p
 # %% [markdown]
 # ## Learners by name
 #
-# Six settings choose a learner. Their defaults are the paper's.
+# These settings choose a learner, also in sweeps and on the command line. Their defaults are the
+# paper's.
 #
 # | Setting | Chooses |
 # |---|---|
@@ -103,8 +177,8 @@ print(f"That took {links.channel_uses} channel uses, at a peak power of {links.p
 # | `schedule` | a `"constant"` step, or one that falls to zero, `"linear"` |
 # | `loss` | `"softmax"`; `"logistic"` for two classes; `"squared"` for measurements |
 #
-# A seventh, `label_epsilon`, protects the labels ({doc}`privacy`). `run_protocol` trains any of these
-# learners through any links.
+# `label_epsilon` simulates a protection of the labels, which is real only with secret coins
+# ({doc}`privacy`). `run_protocol` trains any of these learners through any links.
 
 # %%
 links = vfl.make_links(settings)
@@ -113,38 +187,39 @@ over_air = np.mean(run.predict(data.test_features, links) == data.test_labels)
 print(f"Test accuracy: {run.test_accuracy:.1%} without noise, and {over_air:.1%} over the air.")
 
 # %% [markdown]
-# No party can classify alone, so the trained model's scores must cross the uplink too. The accuracy
-# *over the air* includes that noise. Tables have both, as `test_accuracy` and
-# `test_accuracy_over_air`.
-#
-# The same settings work in `simulate`, in sweeps and on the command line. This redoes the paper's
-# Fig. 5 for neural sub-models on the full data; add `--dry-run` to see first what it would cost.
+# This redoes the paper's Fig. 5 with neural sub-models. Add `--dry-run` to see its cost first.
 #
 # ```bash
 # vflcran sweep capacity --set sub_model=mlp --set batch_size=100 --set optimizer=adam --set learning_rate=0.005 --set schedule=linear --set regularization=0 --set signal_power=measured
 # ```
 #
-# Some options belong to the fast trainer for the paper's learner: `debias`, `linearized`,
-# `precision=bfloat16` and `stepping=multirate`. Other learners refuse them.
-#
 # ## Three ideas from the literature
 #
 # A learner of your own is a function of `(data, settings, links, rng)`. It returns what `run_protocol`
-# returns, or a dict of numbers, whose entries become columns. To compare fairly, each learner below
-# gets the channel uses of the plain one: it sends other messages, and sizes its batches to match.
+# returns, or a dict of numbers, which become columns. A sweep reports only what it knows:
+#
+# | If the learner | Then |
+# |---|---|
+# | trains on other features | its run is tested on its own test set |
+# | wraps the links | its run is tested without the wrapper; to code predictions too, return a dict |
+# | bypasses the links | their columns stay empty, with a warning |
+# | has another model, data or penalty | its loss is not compared with the error-free run's |
+# | trains modules that an earlier run has trained | the sweep stops; build them inside the learner |
+#
+# Each learner below sizes its batches to take the plain learner's channel uses, as far as the training
+# set allows.
 #
 # ### Several local steps a round
 #
-# A device may take several steps with one answer from the central server, although the answer grows stale
-# (FedBCD, {cite}`liu2019communication`). That needs a loop of our own, which the parts of `run_protocol`
-# make short. `Devices` holds all sub-models and their optimiser. `Server` turns a sum of scores into
-# the answer $G$, the gradient of the loss with respect to those scores.
+# A device may take several steps with one answer, although that grows stale (FedBCD,
+# {cite}`liu2019communication`). This needs a loop of our own. `Devices` holds the sub-models and their
+# optimiser, and `Server` turns a sum of scores into the answer $G$, the loss's gradient.
 
 
 # %%
 def with_local_steps(data, settings, links, rng, steps):
     devices = protocol.Devices(data, settings)
-    server = protocol.Server(data.train_labels)
+    server = central_server(data, settings)
     for t, rows in enumerate(protocol.batches(data, settings)):
         total = links.uplink(devices.predict(rows), t)
         copies = links.downlink(server.feedback(total, rows), t)
@@ -153,6 +228,13 @@ def with_local_steps(data, settings, links, rng, steps):
             devices.predict(rows)  # computed again, but not sent
             devices.update(copies, t)
     return accuracies(data, devices, links)
+
+
+def central_server(data, settings):
+    """Return the server for a loop of our own, and refuse the settings that it would ignore."""
+    if settings.intercept or settings.loss != "softmax":
+        raise vfl.VflError("this loop needs intercept=False and loss='softmax'")
+    return protocol.Server(data.train_labels, label_epsilon=data.label_epsilon)
 
 
 def accuracies(data, devices, links, head=lambda total: total):
@@ -171,13 +253,11 @@ def accuracies(data, devices, links, head=lambda total: total):
 # %% [markdown]
 # ### Differences, with error feedback
 #
-# A sample's scores change little from one pass through the data to the next. So both sides can
-# remember them, and the devices can send only a part of the change. What was left out stays in the
-# difference and is sent later, which is called *error feedback* (EF-VFL, {cite}`valdeira2024efvfl`).
-#
-# Over the air all devices must leave out the same entries, so we draw half of them with the shared
-# generator. This idea only changes the messages. It therefore *wraps* the links, and leaves the
-# training to `run_protocol`.
+# A sample's scores change little between passes through the data. So both sides can remember them,
+# and the devices send only part of the change. The rest is sent later, which is called *error feedback*
+# (EF-VFL, {cite}`valdeira2024efvfl`). Over the air all devices must leave out the same entries, so we
+# draw half of them with the shared generator. Only the messages change, so it is enough to *wrap* the
+# links.
 
 
 # %%
@@ -185,12 +265,13 @@ class Differences:
     def __init__(self, links, data, settings, kept, rng):
         self.links, self.kept, self.rng = links, kept, rng
         self.batches = protocol.batches(data, settings)
+        self.samples = np.arange(len(data.train_labels))
         shape = (len(data.train_labels), data.classes)
         self.at_devices = np.zeros((settings.devices, *shape))
         self.at_server = np.zeros(shape)
 
     def uplink(self, messages, t):
-        rows = next(self.batches)
+        rows = self.samples[next(self.batches)]
         classes = self.rng.permutation(messages.shape[2])[: self.kept]
         entries = np.ix_(rows, classes)
         changes = messages[:, :, classes] - self.at_devices[:, *entries]
@@ -203,6 +284,8 @@ class Differences:
 
 
 def with_differences(data, settings, links, rng):
+    if settings.loss != "softmax":
+        raise vfl.VflError("differences leave out classes, and so need loss='softmax'")
     kept = (data.classes + 1) // 2
     settings = equally_costly(data, settings, numbers_a_sample=kept + data.classes)
     wrapped = Differences(links, data, settings, kept, rng)
@@ -211,33 +294,34 @@ def with_differences(data, settings, links, rng):
 
 def equally_costly(data, settings, numbers_a_sample):
     """Return settings with the batch that takes as many channel uses as the plain learner's."""
-    batch_size = 2 * data.classes * settings.batch_size // numbers_a_sample
-    return settings.replace(batch_size=int(np.clip(batch_size, 1, len(data.train_labels))))
+    samples = len(data.train_labels)
+    batch_size = 2 * data.classes * (settings.batch_size or samples) // numbers_a_sample
+    return settings.replace(batch_size=int(np.clip(batch_size, 1, samples)))
 
 
 # %% [markdown]
 # ### A small network at the central server
 #
-# A sum of scores cannot express that one device's features matter only in the light of another's.
-# A network at the central server can, as in split learning {cite}`vepakomma2018split`. The devices
-# then send learnt features in place of scores, and the air adds those up.
+# In a sum of scores, one device's features cannot change what another's mean. With a network at the
+# central server they can, as in split learning {cite}`vepakomma2018split`. The air then adds up learnt
+# features. A sweep seeds torch for each run.
 
 
 # %%
 def with_server_network(data, settings, links, rng, width):
     settings = equally_costly(data, settings, numbers_a_sample=2 * width)
     devices = protocol.Devices(data, settings, scores=width)
-    with torch.random.fork_rng():
-        torch.manual_seed(rng.integers(2**32))
-        layers = torch.nn.Linear(width, 64), torch.nn.ReLU(), torch.nn.Linear(64, data.classes)
+    server = central_server(data, settings)
+    layers = torch.nn.Linear(width, 64), torch.nn.ReLU(), torch.nn.Linear(64, data.classes)
     network = torch.nn.Sequential(*layers).double()
     optimizer = protocol.Optimizer(network.parameters(), settings)
     for t, rows in enumerate(protocol.batches(data, settings)):
         total = torch.tensor(links.uplink(devices.predict(rows), t), requires_grad=True)
-        labels = torch.tensor(data.train_labels[rows])
-        torch.nn.functional.cross_entropy(network(total), labels).backward()
+        scores = network(total)
+        answer = server.feedback(scores.numpy(force=True), rows)
+        scores.backward(torch.tensor(answer / len(total)))
         optimizer.step(t)
-        feedback = len(rows) * total.grad.numpy()  # the devices average over the batch themselves
+        feedback = len(total) * total.grad.numpy()  # the devices average over the batch themselves
         devices.update(links.downlink(feedback, t), t)
     return accuracies(
         data, devices, links, lambda sums: network(torch.tensor(sums)).numpy(force=True)
@@ -247,9 +331,7 @@ def with_server_network(data, settings, links, rng, width):
 # %% [markdown]
 # ## One sweep for all
 #
-# A `Scheme` gives a learner its name and its radio design, by default the joint one. Within a trial,
-# all schemes meet the same network, fading and first weights, and go through the samples in the same
-# order. With a `version`, a scheme's results are also kept if you pass `store=` ({doc}`store`).
+# Within a trial, all schemes meet the same network, fading, first weights and order of samples.
 
 # %%
 schemes = [
@@ -271,8 +353,8 @@ means.round(3).astype({"channel_uses": int})
 # %% tags=["hide-input"]
 plots.plot_sweep(table, grid, metrics=["test_accuracy", "test_accuracy_over_air"])
 caption(
-    "Test accuracy of four learners at equal channel uses and power. On the left the trained model "
-    "is tested without noise, and on the right through its own uplink.",
+    "Test accuracy of four learners. On the left the trained model is tested without noise, and on "
+    "the right through its own uplink. The error-free run is the plain learner's.",
     "Live.",
 )
 
@@ -286,22 +368,14 @@ glue("learner_worst_accuracy", highest.min(), ".1%")
 # %% [markdown]
 # At {glue:text}`learner_capacity` Mbps, the highest accuracy over the air is
 # {glue:text}`learner_best_accuracy` ({glue:text}`learner_best`), and the lowest is
-# {glue:text}`learner_worst_accuracy` ({glue:text}`learner_worst`). The error-free run is the plain
-# learner without noise.
+# {glue:text}`learner_worst_accuracy` ({glue:text}`learner_worst`). This is no ranking of the methods:
+# they share a step that was tuned for none. Error feedback was also made for digital links. Over the
+# air, the central server's memory keeps noise that the devices never see, and so cannot correct.
 #
-# This shows how to compare, and is no ranking of the methods. There are few trials, and all learners
-# share one step that was tuned for none of them. Error feedback was also made for digital links, and
-# for training that meets each sample many times. Over the air, the central server's memory keeps the noise
-# of every message, which the devices never see and so cannot correct.
+# ## Measurements
 #
-# A returned `ProtocolRun` is tested with plain scores on the scheme's own uplink. If your wrapper should
-# also code the predictions, test the model yourself and return a dict.
-#
-# ## Measurements, and new rows
-#
-# With `loss="squared"` the labels are measurements, each device sends one score for a sample, and the
-# loss is $\tfrac12 (s - y)^2$. Tables then give the root mean square error, as `test_rmse` and
-# `test_rmse_over_air`. Here is a made-up table of loaves, whose weight depends on their recipe.
+# With `loss="squared"`, each device sends one score for a sample, the loss is $\tfrac12 (s - y)^2$, and
+# tables give the root mean square error. Here the weight of made-up loaves depends on their recipe.
 
 # %%
 generator = np.random.default_rng(seed)
@@ -313,10 +387,8 @@ loaves = pd.DataFrame(
     }
 )
 loaves["label"] = loaves.flour_g + 0.8 * loaves.water_g - loaves.minutes
-with tempfile.TemporaryDirectory() as folder:
-    loaves.to_csv(Path(folder, "loaves.csv"), index=False)
-    # A toy table, with settings of its own.
-    bakery = vfl.load_dataset(Path(folder, "loaves.csv"), loss="squared")
+# A toy table, with settings of its own.
+bakery = vfl.load_dataset(loaves, loss="squared")
 
 # The toy's own settings.
 baking = vfl.Settings(
@@ -332,11 +404,6 @@ baking = vfl.Settings(
 baking_links = vfl.make_links(baking, data=bakery)
 model = vfl.run_protocol(bakery, baking, links=baking_links)
 
-# %% [markdown]
-# The model was trained on coded and scaled features, so raw rows would give nonsense.
-# `Dataset.prepare` treats new rows exactly as the training rows were treated.
-
-# %%
 new = pd.DataFrame({"flour_g": [500, 450], "water_g": [350, 300], "minutes": [45, 50]})
 features = bakery.prepare(new)
 new.assign(
@@ -346,8 +413,7 @@ new.assign(
 ).round(0).astype(int)
 
 # %% [markdown]
-# For a classifier, `predict` returns indices into `data.class_names`. The fast trainer `train` returns
-# plain weights instead, and the scores of its first run are
+# The fast trainer `train` returns plain weights instead. The scores of its first run are
 # `data.prepare(rows) @ run.weights[0] + run.intercepts[0]`.
 #
 # ## Exercises
