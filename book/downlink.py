@@ -258,12 +258,13 @@ def root_of_sigma(u, q):
     return np.linalg.cholesky(np.outer(u, u.conj()) + np.diag(q))
 
 
-def constraints(u, q, new_u, new_q, C):
+def constraints(u, q, new_u, new_q, C, room=0):
     """Return the paper's (41), with the Σ of u and q, and the power limit."""
     whiten = np.linalg.inv(root_of_sigma(u, q))
     trace = cp.sum_squares(whiten @ new_u) + np.sum(np.abs(whiten) ** 2, axis=0) @ new_q
     logarithms = minimal.downlink_rate(u, q) * np.log(2) - cp.sum(cp.log(new_q / q))  # ln |Σ|/|Q|
-    return [logarithms + trace - len(q) <= C * np.log(2), cp.sum_squares(new_u) + sum(new_q) <= 1]
+    power = cp.sum_squares(new_u) + cp.sum(new_q)
+    return [logarithms + trace - len(q) <= C * np.log(2) + room, power <= 1 + room]
 
 
 def tangents(h, u, new_u):
@@ -276,7 +277,8 @@ def algorithm3_step(h, u, q, C, extra=lambda u, q: []):
     new_q = cp.multiply(q, cp.Variable(len(q)))
     prices = np.abs(h) ** 2 @ np.abs(u.conj() @ h) ** -2  # the objective is linear in q
     cost = prices @ new_q / (prices @ q)
-    minimize("the Q-step", cost, constraints(u, q, u, new_q, C) + extra(u, new_q))
+    # With u fixed, q may be the only feasible point, and a solver needs a little room.
+    minimize("the Q-step", cost, constraints(u, q, u, new_q, C, room=1e-6) + extra(u, new_q))
     new_q = new_q.value
 
     new_u = root_of_sigma(u, q) @ cp.Variable(len(u), complex=True)  # keeps the unknown near 1
@@ -320,7 +322,7 @@ def combined_step(h, u, q, C, extra=lambda u, q: []):
     units = q * (2**C - 1)
     amplitudes = cp.abs(new_u / np.sqrt(units))
     capacity = sum(cp.quad_over_lin(amplitudes[i], factors[i]) for i in range(len(q))) <= 1
-    power = cp.sum_squares(new_u) + sum(new_q) <= 1
+    power = cp.sum_squares(new_u) + cp.sum(new_q) <= 1
     positive = factors >= 1e-6 / units  # or an unused antenna's q would shrink for ever
     minimize("the combined step", cost, [capacity, power, positive, *extra(new_u, new_q)])
     return new_u.value, new_q.value

@@ -37,6 +37,11 @@ def test_only_the_steps_of_the_proof_have_no_code():
             assert min(equations(row[0])) >= FIRST_OF_THE_PROOF
 
 
+def test_minimal_has_every_equation_but_those_of_lemma_2_and_the_proof():
+    absent = [n for row in ROWS for n in equations(row[0]) if "`~minimal." not in row[2]]
+    assert sorted(absent) == [40, 41, 42, *range(FIRST_OF_THE_PROOF, 58)]
+
+
 @pytest.mark.parametrize(
     "name", ["Algorithm 1", "Algorithm 2", "Algorithm 3", "Lemma 1", "Lemma 2", "Theorem 1"]
 )
