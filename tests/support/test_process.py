@@ -49,6 +49,7 @@ def python(code, **variables):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="this system does not fork")
+@pytest.mark.skipif(torch.accelerator.is_available(), reason="then torch refuses to train")
 def test_a_forked_daemon_trains_as_its_parent_did_and_refuses_workers():
     python(IN_A_FORK, OMP_NUM_THREADS="2", MKL_NUM_THREADS="2")
 

@@ -34,6 +34,10 @@ def standalone(page: Path) -> str:
         element[key] = _embed(address, page.parent)
     for link in soup.select('a[href*="_images/"], a.book-page'):
         link.unwrap()
+    anchors = {f"#{element['id']}" for element in soup.select("[id]")}
+    for link in soup.select('article a[href^="#"]'):
+        if link["href"] not in anchors:  # MyST has sought another page's anchor on this one
+            link.unwrap()
     return str(soup)
 
 

@@ -35,6 +35,7 @@ WITH_DEFAULTS["Settings"] = FIELDS
 OTHER_VALUES = {
     "dataset": "mnist",
     "train_size": 77,
+    "sub_model": "mlp",
     "batch_size": 7,
     "pilot_symbols": 4000,
     "label_epsilon": 3.0,
@@ -123,6 +124,8 @@ def left_out(source, names):
         if not isinstance(call, ast.Call):
             continue
         function = ast.unparse(call.func).rpartition(".")[2]
+        if ast.unparse(call.func).startswith("minimal."):  # namesakes, without those defaults
+            continue
         if function == "Settings" and call in read_from:  # a look-up, as in Settings().rounds
             continue
         taken = list(WITH_DEFAULTS.get(function, ()))

@@ -190,10 +190,46 @@ def test_search_finds_first_the_chapter_that_explains_a_term(home, visit):
     assert {f"book/{name}" for name in config["explained_terms"]} <= set(PAGES)
 
 
+@pytest.mark.parametrize(
+    ("query", "chapter"),
+    [("(38)", "uplink"), ("eq. 26", "theorem1"), ("Figure 5", "capacity")],
+)
+def test_search_finds_the_papers_numbers_and_quotes_only_prose(home, open_page, query, chapter):
+    page, faults = open_page(f"{home}search.html?q={query}", home, WIDTHS["phone"])
+    page.wait_for_selector(".search-summary:has-text('finished')")
+    page.wait_for_load_state("networkidle")
+    first = page.locator("#search-results li").first
+    assert first.locator("a").get_attribute("href").startswith(f"book/{chapter}.html")
+    assert first.locator(".context").inner_text().count(" ") > 5
+    snippets = " ".join(page.locator("#search-results .context").all_inner_texts())
+    assert not re.findall(r"\\[a-z(\[]|import \w+ as|Show the code|undefined", snippets)
+    assert faults == []
+
+
+def test_every_equation_of_the_paper_has_one_page_that_explains_it():
+    config = yaml.safe_load((ROOT / "_config.yml").read_bytes())["sphinx"]["config"]
+    pages = config["explained_equations"]
+    numbers = [n for spans in pages.values() for a, b in spans for n in range(a, b + 1)]
+    assert sorted(numbers) == list(range(1, 60))
+    assert {f"book/{name}" for name in pages} <= set(PAGES)
+
+
+def test_on_a_phone_the_contents_close_after_a_tap_and_no_button_floats(home, open_page):
+    page, _ = open_page(f"{home}book/capacity.html", home, WIDTHS["phone"])
+    page.locator(".secondary-toggle:visible").click()
+    page.locator("dialog[open] a", has_text="Exercises").click()
+    page.wait_for_selector("dialog[open]", state="detached")
+    page.wait_for_function("Math.abs(exercises.getBoundingClientRect().top) < 200")
+    assert not page.locator("#pst-back-to-top").count()
+
+
 def test_a_tap_enlarges_a_figure_and_the_dark_theme_prints_dark_on_white(home, open_page):
     page, _ = open_page(f"{home}book/antennas.html", home, WIDTHS["phone"])
     picture = page.locator("article figure img").first
+    hint = "picture => getComputedStyle(picture.parentElement, '::before').content"
+    assert "enlarge" in picture.evaluate(hint)
     picture.click()
+    assert "scroll sideways" in picture.evaluate(hint)
     assert picture.bounding_box()["width"] > 2 * WIDTHS["phone"]
     assert page.evaluate("document.documentElement.scrollWidth <= innerWidth")
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -21,6 +22,9 @@ format: jb-book
 root: book/first
 parts: [{caption: All, numbered: 1, chapters: [{file: book/other}, {file: book/toy}]}]
 """
+OTHER = "(other-part)=\n# The other page\n"
+DEAD_LINKS = """links => links.map(link => link.getAttribute("href")).filter(
+    to => !to.startsWith("http") && !(to[0] == "#" && document.getElementById(to.slice(1))))"""
 HOSTILE = "<script>window.ran=1</script> *bold* $x$ é"
 
 
@@ -34,7 +38,7 @@ class Project:
         for name in ("_config.yml", "book/references.bib"):
             shutil.copy(ROOT / name, self.root / name)
         shutil.copy(Path(__file__).with_name("toy_chapter.txt"), self.root / "book/toy.py")
-        (self.root / "book/other.md").write_text("# The other page\n$$ r $$ (other-rate)\n")
+        (self.root / "book/other.md").write_text(OTHER + "$$ r $$ (other-rate)\n")
         (self.root / "book/first.md").write_text("# Welcome\n")
         (self.root / "_toc.yml").write_text(TOC)
         self.work.mkdir()
@@ -68,6 +72,9 @@ def rerun(tmp_path_factory):
     (kernel / "kernel.json").write_text('{"argv": ["false"], "language": "python"}')
     values = f"learning_rate: 1e-3\ndebias: true\ntitle: {HOSTILE}\n"
     (project.work / "mine.yaml").write_text(values, encoding="utf-8")
+    (project.work / "vflcran-output").mkdir()
+    for name in ("toy-3-live.png", "toy-3-mine.png"):  # an earlier run's, and the reader's own
+        (project.work / "vflcran-output" / name).touch()
     status, output, messages = project.run(
         *("-m", "vflcran_lib", "run", "toy", "--params", "mine.yaml"),
         *("--set", "capacities_mbps=[62.5,inf]", "--set", "debias=false"),
@@ -75,9 +82,10 @@ def rerun(tmp_path_factory):
         MPLBACKEND="agg",
     )
     assert (status, messages) == (0, "Running toy\n")
-    assert "toy.ipynb" in output and "toy.html" in output
+    named = re.findall(r"toy\S+", output)
+    assert named == ["toy-1-live.png", "toy-2-stored.png", "toy.ipynb", "toy.html"]
     assert {path.name for path in (project.root / "book").iterdir()} == {
-        *("toy.py", "first.md", "other.md", "references.bib")
+        *("toy.py", "first.md", "other.md", "references.bib", "vflcran_book")
     }
     return project.work / "vflcran-output"
 
@@ -88,12 +96,20 @@ def printed(path):
 
 
 def test_rerun_leaves_a_valid_notebook_with_the_values_meant(rerun):
-    assert sorted(path.name for path in rerun.iterdir()) == ["toy.html", "toy.ipynb"]
     json.loads((rerun / "toy.ipynb").read_bytes(), parse_constant=pytest.fail)
-    notice, values = printed(rerun / "toy.ipynb").splitlines()
+    notice, values, _ = printed(rerun / "toy.ipynb").splitlines()
     assert notice.startswith("You changed capacities_mbps = [62.5, inf], learning_rate = 0.001,")
     assert values == "[62.5, inf] 0.001 False True"
     assert "The noise is 6.31e-14 W" in (rerun / "toy.ipynb").read_text("utf-8")
+
+
+def test_rerun_leaves_each_figure_as_png_and_pdf_in_place_of_earlier_ones(rerun):
+    figures = [f"toy-{name}.{kind}" for name in ("1-live", "2-stored") for kind in ("pdf", "png")]
+    files = sorted(path.name for path in rerun.iterdir())
+    assert files == [*figures, "toy-3-mine.png", "toy.html", "toy.ipynb"]
+    for name in figures:
+        assert (rerun / name).read_bytes()[1:4].decode() == name[-3:].upper()
+    assert "application/pdf" not in (rerun / "toy.ipynb").read_text("utf-8")
 
 
 @pytest.mark.parametrize("width", [1280, 360])
@@ -108,8 +124,13 @@ def test_rerun_leaves_a_page_that_stands_alone(rerun, visit, width):
     assert "Wireless Communications" in text
     assert page.evaluate("window.ran") is None
     assert page.locator("article figure img[alt='A line']").is_visible()
-    caption = page.inner_text("figcaption").replace("\n", " ")
-    assert caption.startswith(f"Figure 2.1 A line. It rises. Live: by {HOSTILE}")
+    yours, stored = (" ".join(one.split()) for one in page.locator("figcaption").all_inner_texts())
+    assert yours.startswith(f"Figure 2.1 A line. It rises. Live: by {HOSTILE}")
+    assert stored.startswith("Figure 2.2 The book’s figure, not your run. Another line.")
+    assert text.index("It rises.") < text.index("Under the line.")
+    assert page.locator("pre", has_text="You changed").evaluate("e => e.scrollWidth") <= width
+    assert "Read a part of it too." in text
+    assert page.locator("a[href]").evaluate_all(DEAD_LINKS) == []
     box = page.inner_text(".tag_parameters details")
     assert "vflcran run toy --set" in box and "pause_s = 0" in box and "import time" in box
     assert "62.5" in page.inner_text(".tag_injected-parameters")
@@ -121,8 +142,8 @@ def test_plain_papermill_converts_text_draws_and_refuses_a_wrong_name(project):
     papermill = ("-m", "papermill", "in.ipynb", "out.ipynb", "-p")
     status, *_ = project.run(*papermill, "capacities_mbps", "[5,6]", "-p", "debias", "false")
     assert status == 0
-    assert (project.work / "out.ipynb").read_text("utf-8").count('"image/png"') == 1
-    notice, values = printed(project.work / "out.ipynb").splitlines()
+    assert (project.work / "out.ipynb").read_text("utf-8").count('"image/png"') == 2
+    notice, values, _ = printed(project.work / "out.ipynb").splitlines()
     assert notice.startswith("You changed capacities_mbps = [5, 6], debias = False.")
     assert values == "[5, 6] 0.01 False True"
     status, _, messages = project.run(*papermill, "debais", "false")
@@ -139,15 +160,16 @@ def test_failing_cell_is_one_line(project):
 
 @pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
 @pytest.mark.usefixtures("ctrl_c")
-def test_ctrl_c_stops_a_rerun_and_leaves_nothing(project):
+def test_a_figure_is_a_file_while_the_rerun_goes_on_and_ctrl_c_leaves_no_more(project):
     process = project.start("-m", "vflcran_lib", "run", "toy", "--set", "pause_s=600")
     while not (project.work / "pausing").exists():
         assert process.poll() is None
         time.sleep(0.1)
+    assert "toy-1-live.png" in process.stdout.readline()  # into a pipe, as into a log
     process.send_signal(signal.SIGINT)
     _, messages = process.communicate(timeout=120)
     assert (process.returncode, messages) == (130, "Running toy\nvflcran: interrupted\n")
-    assert not list((project.work / "vflcran-output").iterdir())
+    assert {path.stem for path in (project.work / "vflcran-output").iterdir()} == {"toy-1-live"}
 
 
 def test_changed_constant_fails_nbval_until_the_references_are_refreshed(project):
@@ -182,7 +204,7 @@ def build(project, cell, **variables):
     toy = Path(__file__).with_name("toy_chapter.txt").read_text(encoding="utf-8")
     toy = toy.replace("{eq}`other-rate`, ", "").replace(" and {cite}`shi2024vertical`", "")
     (project.root / "book/toy.py").write_text(f"{toy}\n# %%\n{cell}\n", encoding="utf-8")
-    (project.root / "book/other.md").write_text("# The other page\n```{clone-command}\n```\n")
+    (project.root / "book/other.md").write_text(OTHER + "```{clone-command}\n```\n")
     status, output, messages = project.run("-m", "vflcran_lib", "book", **variables)
     assert status == 0, messages
     pages = [project.work / f"_build/html/book/{name}.html" for name in ("toy", "other")]

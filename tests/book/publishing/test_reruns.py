@@ -74,9 +74,9 @@ def figures(notebook):
 
 
 def leading_live_pictures(notebook):
-    """Return those of the first two figures that have a live part."""
-    first_two = list(figures(notebook).values())[:2]
-    return {picture for origin, picture in first_two if re.search("(?i)live|computed here", origin)}
+    """Return the first figure that is no diagram, if it is live."""
+    results = [(origin, picture) for origin, picture in figures(notebook).values() if origin]
+    return {picture for origin, picture in results[:1] if origin.startswith("Live")}
 
 
 def numbers(notebook):
@@ -99,13 +99,12 @@ def faults(published, changed, changes, selects_stored=False):
     before, after = figures(published), figures(changed)
     published_pictures = {picture for _, picture in before.values()}
     if after and not leading_live_pictures(changed) - published_pictures:
-        found.append("neither of the first two figures shows the reader's run")
+        found.append("the first figure does not show the reader's run")
     for place in before.keys() & after.keys():
         (old_origin, old_picture), (origin, picture) = before[place], after[place]
         if origin.startswith("Live") and origin != old_origin and picture == old_picture:
             found.append(f"a live figure changed only its caption: {origin}")
-        only_stored = origin.startswith("Stored") and "live" not in origin.lower()
-        if only_stored and not selects_stored and before[place] != after[place]:
+        if origin.startswith("Stored") and not selects_stored and before[place] != after[place]:
             found.append(f"a stored figure changed: {origin}")
     return found
 
@@ -147,7 +146,7 @@ def test_a_rerun_that_only_echoes_its_parameters_or_moves_a_stored_figure_is_cau
     assert len(faults(published, page(6, 0.7, "a", "c"), changes)) == 4
 
 
-def test_a_rerun_that_shows_its_result_third_is_caught():
+def test_a_rerun_that_shows_its_result_second_is_caught():
     def page(*origins):
         shown = []
         for origin in origins:
@@ -156,5 +155,5 @@ def test_a_rerun_that_shows_its_result_third_is_caught():
             shown.append(new_output("display_data", {"text/html": caption}))
         return new_notebook(cells=[new_code_cell(outputs=shown)])
 
-    assert leading_live_pictures(page("Stored.", "Live.", "Stored.")) == {"Live."}
-    assert not leading_live_pictures(page("Stored.", "Stored.", "Live."))
+    assert leading_live_pictures(page("Live.", "Stored.")) == {"Live."}
+    assert not leading_live_pictures(page("Stored.", "Live."))

@@ -64,10 +64,19 @@ def test_every_picture_has_a_number_a_caption_and_an_origin(chapter):
     numbers = [figure.select_one(".caption-number").text.strip() for figure in figures]
     assert all(re.fullmatch(r"Figure \d+\.\d+", number) for number in numbers), numbers
     for figure in figures:
-        origin = figure.select_one("figcaption .origin").extract().text
-        assert len(figure.select_one(".caption-text").text.split(". ")) > 1, "say what to see"
+        origin = figure.select_one("figcaption .origin").text
+        text = figure.select_one(".caption-text").text.removesuffix(origin)
+        assert len(text.split(". ")) > 1, "say what to see"
         is_diagram = "tag_remove-input" in figure.find_parent(class_="cell")["class"]
         assert origin.startswith(("Live", "Stored")) or (is_diagram and not origin), origin
+
+
+@each_chapter
+def test_every_stored_figure_offers_its_csv(chapter):
+    for origin in article(chapter).select("figcaption .origin"):
+        if origin.text.startswith("Stored"):
+            offer = origin.find_parent("figure").find_next_sibling()
+            assert offer and offer.select("a[download$='.csv']"), origin.text
 
 
 @pytest.mark.parametrize("chapter", [name for name in chapter_names() if declared(name)])
@@ -78,6 +87,7 @@ def test_one_box_holds_the_parameters_the_imports_and_a_command_that_works(chapt
     assert "import vflcran_lib" in setup or "from vflcran_lib" in setup
     *words, change = shlex.split(command.splitlines()[0])
     assert change.partition("=")[0] in declared(chapter) and box.select("a[href='rerun.html']")
+    assert not re.match(r"(\w*rounds|train_sizes?)=", change), "too short a run means nothing"
     assert words == ["vflcran", "run", chapter, "--set"]
     assert resolve(chapter, parse_assignments([change])) != resolve(chapter, {})
 

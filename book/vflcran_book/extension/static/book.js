@@ -20,10 +20,22 @@
 
   function letEnlarge(picture) {
     const toggle = () => picture.parentElement.classList.toggle("enlarged");
+    picture.parentElement.classList.add("enlargeable");
     picture.tabIndex = 0;
     picture.addEventListener("click", toggle);
     picture.addEventListener("keydown", (event) => event.key === "Enter" && toggle());
   }
+
+  // Printed sentences wrap. Printed tables, known by their runs of spaces, scroll.
+  function wrapSentences(printed) {
+    printed.classList.toggle("sentences", !printed.textContent.includes("  "));
+  }
+
+  // On a phone the contents open over the page, and would go on hiding the section chosen.
+  addEventListener("click", (event) => {
+    const link = event.target.closest("dialog a[href]");
+    if (link?.pathname === location.pathname) link.closest("dialog").close();
+  });
 
   // The dark theme's pale text would be printed on white paper.
   let themeOnScreen = null;
@@ -42,6 +54,7 @@
 
   addEventListener("load", async () => {
     all("figure img:not(.vfl-explorer *)").forEach(letEnlarge);
+    all(".output.stream pre, .output.stderr pre").forEach(wrapSentences);
     await window.MathJax?.startup?.promise;
     const observer = new ResizeObserver(() => requestAnimationFrame(markCutOff));
     all(`${SCROLLERS}, table`).forEach((box) => observer.observe(box));

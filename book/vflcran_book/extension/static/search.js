@@ -13,7 +13,8 @@ document.addEventListener("DOMContentLoaded", () => {
   };
 
   function sentencesOf(part) {
-    part.querySelectorAll(".cell, div.math, .admonition-title").forEach((other) => other.remove());
+    part.querySelectorAll(".cell, .admonition-title").forEach((other) => other.remove());
+    part.querySelectorAll("div.math").forEach((formula) => (formula.innerHTML = "<p>…</p>"));
     for (const formula of part.querySelectorAll("span.math")) {
       const tex = formula.textContent.slice(2, -2);
       formula.textContent = /[\\_^{]/.test(tex) ? "…" : tex;
