@@ -17,10 +17,12 @@ from .._support.wording import count
 from ..errors import InputError
 from ..experiments.descriptions import describe
 from ..experiments.grids import FIGURES, Grid
+from ..experiments.result_names import OWN_MODEL
 from ..experiments.tables import unfold_curves
+from ..schemes import ERROR_FREE
 from .notes import reading_notes
 from .panels import Curve, draw_differences, draw_metric
-from .series import METRICS, Series, drawable_metrics, place_columns, split_series
+from .series import METRICS, Series, drawable_metrics, place_columns, split_series, with_excess
 from .style import GREY, IEEE, IEEE_WIDTH, TrueTypeFigure, legend_below, literal, mark_note
 
 STYLES = ("book", "ieee")
@@ -140,6 +142,12 @@ def _test_metric(drawable: Collection[str]) -> str:
     return "test_accuracy" if "test_accuracy" in drawable else "test_rmse"
 
 
+def _lacks_excess(table: pd.DataFrame) -> bool:
+    """Tell whether no scheme trains the model of the error-free run."""
+    noisy = table["scheme"] != ERROR_FREE
+    return bool(with_excess(table).loc[noisy, "excess_loss"].isna().all())
+
+
 def _choose_panels(table: pd.DataFrame, grid: Grid, metrics: Sequence[str] | None) -> list[_Panel]:
     axis = "servers" if grid.total_antennas else place_columns(table)[0]
     drawable = drawable_metrics(table)
@@ -152,6 +160,8 @@ def _choose_panels(table: pd.DataFrame, grid: Grid, metrics: Sequence[str] | Non
     else:
         usual = [quality if name == "test_accuracy" else name for name in METRICS]
         metrics = [name for name in usual if name in drawable]
+        if "excess_loss" in metrics and _lacks_excess(table):
+            metrics.remove("excess_loss")
     series = split_series(table, grid, axis)
     return [_Panel(series, axis, metric) for metric in metrics]
 
@@ -179,7 +189,8 @@ def _panels_by_round(table: pd.DataFrame, grid: Grid, axis: str) -> list[_Panel]
     """Return the default panels of a table with curves."""
     by_round = unfold_curves(table)
     drawable = drawable_metrics(by_round)
-    progress = "gap" if "gap" in drawable else "train_loss"  # a neural model has no known optimum
+    optimum_is_known = "gap" in drawable and OWN_MODEL not in table
+    progress = "gap" if optimum_is_known else "train_loss"
     panels = [_Panel(split_series(by_round, grid, None), "round", progress)]
     quality = _test_metric(drawable)
     if quality in drawable:
