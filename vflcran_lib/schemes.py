@@ -137,10 +137,10 @@ class Scheme:
     @cached_property
     def key(self) -> SchemeKey:
         """Equal for schemes that give the same results. Each sweep works it out anew."""
-        designs = map(self._key_of, (self.uplink, self.downlink))
+        uplink, downlink = map(self._key_of, (self.uplink, self.downlink))
         if self.sub_model is not None:
-            return SchemeKey(*designs, self._key_of(self.sub_model, "sub-model source"))
-        return SchemeKey(*designs, self._key_of(self.learner))
+            return SchemeKey(uplink, downlink, self._key_of(self.sub_model, "sub-model source"))
+        return SchemeKey(uplink, downlink, self._key_of(self.learner))
 
     def _key_of(self, part: Any, kind: str = "source") -> Hashable:
         if not callable(part):
