@@ -11,6 +11,8 @@
   const STORAGE_KEY = `vflcran ${location.pathname}`;
   let worker = null;
   let began = 0;
+  let printed = "";
+  let timer = null;
 
   // ---- The text ----
 
@@ -104,7 +106,16 @@
 
   function clearResults() {
     figure.replaceChildren();
-    output.replaceChildren();
+    printed = "";
+    showPrinted();
+  }
+
+  function showPrinted() {
+    clearTimeout(timer);
+    timer = null;
+    output.textContent = printed;
+    output.scrollTop = output.scrollHeight;
+    progress.value = printed.split("\n").length;
   }
 
   const listeners = {
@@ -113,12 +124,11 @@
       setState("running", "Running. Each finished training prints a line.");
     },
     printed({ text }) {
-      output.append(text);
-      if (!text.endsWith("\n")) return;
-      progress.value += 1;
-      requestAnimationFrame(() => (output.scrollTop = output.scrollHeight));
+      printed += text;
+      timer ??= setTimeout(showPrinted, 200); // a layout for every line would freeze the page
     },
     ended({ rows, error, line }) {
+      showPrinted();
       if (error) return fail(error, line);
       drawRunnerFigure(figure, rows, book.schemes);
       const seconds = ((performance.now() - began) / 1000).toFixed(1);
