@@ -71,8 +71,8 @@ caption(
 # each round. The vector $h_k$ stacks device $k$'s channels to all $NM$ antennas. The channels are
 # known exactly and the devices are synchronised; {doc}`imperfect_links` drops both assumptions.
 #
-# The functions shown here are from {source}`minimal`. They scale the channels so that the power
-# limit and the receiver's noise power $\sigma_z^2$ are both 1.
+# The listed functions are from {source}`minimal`, where channels are scaled so that the power limit
+# and the receiver's noise power $\sigma_z^2$ are both 1. We scale the library's channels likewise.
 
 # %%
 network = radio.place_network(settings)
@@ -112,7 +112,8 @@ show_source(minimal.draw_channels)
 #                             {2 P_\mathrm{UL} \min_k |m^\mathsf{H} h_k|^2} .
 # $$ (cloud-uplink-variance)
 #
-# The 2 is there because taking the real part discards half of the noise.
+# The 2 is there because taking the real part discards half of the noise. In code, `q` is the
+# diagonal of $Q$:
 
 # %% tags=["remove-input"]
 show_source(minimal.transmit_scalars, minimal.uplink_variance)
@@ -125,9 +126,9 @@ show_source(minimal.transmit_scalars, minimal.uplink_variance)
 s = generator.standard_normal((devices, 10_000))
 total = s.sum(axis=0)
 estimates = {}
-for scheme in ("baseline1", "joint"):
+for scheme in ("baseline1", "joint"):  # later cells go on with the joint design
     up = vfl.design_uplink(channels, power=P_UL, scheme=scheme, **limits)
-    m, q = up.beamformer.ravel(), up.quantization.ravel() / noise  # q is the diagonal of Q
+    m, q = up.beamformer.ravel(), up.quantization.ravel() / noise
     b, eta = minimal.transmit_scalars(h, m)
     y = (h * b) @ s + np.sqrt(1 + q)[:, None] * complex_normal(generator, (len(h), len(total)))
     estimates[scheme] = (m.conj() @ y).real / np.sqrt(eta)
@@ -289,7 +290,7 @@ for side in ("Uplink", "Downlink"):
 
 # %% [markdown]
 # At the left edge, per-server rates need {glue:text}`cloud_ran_uplink` times the bits on the uplink,
-# and {glue:text}`cloud_ran_downlink` times on the downlink. There all antennas carry the *same*
+# and {glue:text}`cloud_ran_downlink` times on the downlink. Its antennas all carry the *same*
 # number, which the network-wide rate counts only once. {doc}`sensitivity` follows this up.
 #
 # ## Learning over the air
@@ -352,7 +353,7 @@ caption(
 )
 
 # %% [markdown]
-# The rest of the book therefore computes the variances first and trains afterwards. A line can dip
+# The book's experiments compute the variances first and train afterwards. A line can dip
 # below 0: noise flattens the softmax, so the weights grow faster, which is
 # [a head start](noise-lowers-loss) in a short run. {doc}`theorem1` bounds the lasting harm.
 #

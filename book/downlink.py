@@ -68,7 +68,7 @@ def described(*omit):
 # \end{aligned}
 # $$ (downlink-problem)
 #
-# The sum runs over the $n$ antennas. It equals $\mathbf u^\mathsf{H} \mathbf Q^{-1} \mathbf u$, and
+# The sum over the $n$ antennas $i$ equals $\mathbf u^\mathsf{H} \mathbf Q^{-1} \mathbf u$, and
 # may be at most $\Gamma = 2^C - 1$. The paper's ratio of determinants takes this form because
 # $\mathbf u \mathbf u^\mathsf{H}$ has rank one. In code:
 
@@ -121,7 +121,7 @@ glue("downlink_nearest", above_db.min(), ".1f")
 glue("downlink_farthest", above_db.max(), ".1f")
 
 # %% [markdown]
-# Under the network-wide rate, the joint design lies {glue:text}`downlink_nearest` to
+# Under the network-wide rate, the median joint design lies {glue:text}`downlink_nearest` to
 # {glue:text}`downlink_farthest` dB above the bound. Each added bit roughly halves the quantisation
 # noise. Once that is below the receiver noise, only the beamformer matters, and the joint design
 # meets Baseline 2. With per-server rates, each halving takes up to one bit for every server.
@@ -170,9 +170,8 @@ report("joint design", *good)
 # $$ (downlink-sigma)
 #
 # This is convex in $\mathbf u$ and $\mathbf Q$, and exact when
-# $\boldsymbol\Sigma = \mathbf u \mathbf u^\mathsf{H} + \mathbf Q$. Algorithm 3 repeats a step for
-# $\mathbf Q$ (45), a step for $\mathbf u$ (46) and that update of $\boldsymbol\Sigma$. Three things
-# go wrong.
+# $\boldsymbol\Sigma = \mathbf u \mathbf u^\mathsf{H} + \mathbf Q$. Algorithm 3 repeats a
+# *Q-step* (45), a *u-step* (46) and that update of $\boldsymbol\Sigma$. Three things go wrong.
 #
 # ### The objective loses the receiver noise
 #
@@ -278,13 +277,15 @@ def algorithm3_step(h, u, q, C, extra=lambda u, q: []):
     prices = np.abs(h) ** 2 @ np.abs(u.conj() @ h) ** -2  # the objective is linear in q
     cost = prices @ new_q / (prices @ q)
     # With u fixed, q may be the only feasible point, and a solver needs a little room.
-    minimize("the Q-step", cost, constraints(u, q, u, new_q, C, room=1e-6) + extra(u, new_q))
+    limits = constraints(u, q, u, new_q, C, room=1e-6)
+    minimize("the Q-step", cost, limits + extra(cp.Constant(u), new_q))
     new_q = new_q.value
 
     new_u = root_of_sigma(u, q) @ cp.Variable(len(u), complex=True)  # keeps the unknown near 1
     variances = minimal.downlink_variances(h, u, new_q)
     cost = variances / variances.sum() @ cp.inv_pos(tangents(h, u, new_u))
-    minimize("the u-step", cost, constraints(u, q, new_u, new_q, C) + extra(new_u, new_q))
+    limits = constraints(u, q, new_u, new_q, C)
+    minimize("the u-step", cost, limits + extra(new_u, cp.Constant(new_q)))
     return new_u.value, new_q
 
 
@@ -294,7 +295,8 @@ def algorithm3_step(h, u, q, C, extra=lambda u, q: []):
 # The u-step is held back by $\boldsymbol\Sigma$. That matrix is large along the current $\mathbf u$
 # and as small as $\mathbf Q$ in every other direction, a ratio of about $2^C$. So
 # {eq}`downlink-sigma` confines $\mathbf u$ to a thin region around its current direction, about
-# $2^{-C/2}$ times as wide as it is long. More capacity makes the algorithm slower.
+# $2^{-C/2}$ times as wide as it is long. More capacity slows the algorithm; the next figure
+# compares two capacities.
 #
 # Power can also go unused, because neither step raises $\mathbf u$ and $\mathbf Q$ together.
 # Rescaling after each iteration, as the library's `solver="cvxpy"` does, cures that but not the
@@ -426,7 +428,7 @@ caption(
 # :class: dropdown
 # The cap is $|u_i|^2 \le (2^8 - 1)\, q_i$, which is convex. The rate can then reach only
 # $\log_2 (1 + 255\, n)$ bits, so some capacity stays unused. Algorithm 3 takes the same constraint,
-# but needs a start that obeys it: its Q-step cannot take power from $\mathbf u$.
+# but may need a start that obeys it: its Q-step cannot take power from $\mathbf u$.
 # ```
 
 
@@ -457,7 +459,7 @@ for scheme, design in downlink_designs(channels, **generous).items():
     print(f"{scheme:10} {design.noise_variance.mean():.0e}")
 
 # %% [markdown]
-# **3. When is the printed objective right?** Keep the capacity and raise the power. What happens to
+# **3. When is the printed objective right?** Keep the walk-through's rate, and raise the power. What happens to
 # the best design?
 #
 # ```{admonition} Solution
@@ -471,6 +473,7 @@ for scheme, design in downlink_designs(channels, **generous).items():
 # %% tags=["hide-cell"]
 for dbm in (20, 40, 60, 100):
     watts = vfl.Settings(downlink_power_dbm=dbm).downlink_watts
+    # The network-wide rate on purpose: the bound is for that.
     design = vfl.design_downlink(channels, power=watts, noise=noise, capacity=C)
     strongest = np.abs(design.beamformer).max() ** 2 / np.linalg.norm(design.beamformer) ** 2
     excess = design.noise_variance.mean() * 2 * (2**C - 1)

@@ -65,7 +65,8 @@ live = f"Live: one network and fading draw; {vfl.experiments.describe(settings, 
 # $$ (uplink-problem)
 #
 # Here $\mathbf S = \mathbf H \mathbf H^\mathsf{H} + \mathbf I$ is the covariance of what the
-# $n = NM$ antennas receive, and $\mathbf Q = \operatorname{diag}(q_1, \dots, q_n)$. In code:
+# $n = NM$ antennas receive, and $\mathbf Q = \operatorname{diag}(q_1, \dots, q_n)$. From now on,
+# vectors and matrices are bold, and $i$ counts the antennas. In code:
 
 # %% tags=["remove-input"]
 show_source(minimal.uplink_variance, minimal.uplink_rate)
@@ -75,8 +76,8 @@ show_source(minimal.uplink_variance, minimal.uplink_rate)
 #
 # The *joint design* optimises both $\mathbf m$ and $\mathbf Q$. *Baseline 1* keeps both uniform,
 # that is, equal on all antennas. *Baseline 2* optimises only $\mathbf m$, and *Baseline 3* only
-# $\mathbf Q$. Here the library's fast solver computes them, and a lower bound shows what no design
-# can beat. {doc}`solver` explains both.
+# $\mathbf Q$. Each trial places a new network. The library's fast solver computes the designs, and a
+# lower bound shows what none can beat; the appendix {doc}`solver` explains both.
 
 # %%
 limits = {"power": settings.uplink_watts, "noise": settings.noise_watts}
@@ -108,10 +109,10 @@ glue("uplink_nearest", above_db.min(), ".0f")
 glue("uplink_farthest", above_db.max(), ".0f")
 
 # %% [markdown]
-# The joint design lies {glue:text}`uplink_nearest` to {glue:text}`uplink_farthest` dB above the
-# bound, which is the most that any other design could gain. Baseline 3 is limited by its uniform
-# beamformer: no $\mathbf Q$ helps a device whose signal is cancelled. {doc}`capacity` sets this
-# beside the paper's Fig. 5.
+# In the median, the joint design lies {glue:text}`uplink_nearest` to {glue:text}`uplink_farthest` dB
+# above the bound, depending on the capacity. No other design could gain more than that. Baseline 3
+# is limited by its uniform beamformer: no $\mathbf Q$ helps a device whose signal is cancelled.
+# {doc}`capacity` sets this beside the paper's Fig. 5.
 #
 # ## Algorithm 2, step by step
 #
@@ -164,7 +165,8 @@ report("Baseline 1", *uniform)
 # step cannot make things worse.
 #
 # In the code, `minimize` hands a cost and a list of constraints to cvxpy. The function `extra`
-# returns your own constraints on the new value; exercise 1 has an example.
+# returns your own constraints on the new value, such as `[m[0] == 0]` to switch off the first
+# antenna. Exercise 1 constrains $\mathbf Q$.
 
 
 # %%
@@ -228,7 +230,7 @@ def quantization_step(h, m, q, C, extra=lambda q: []):
     trace = sum(cp.quad_over_lin(T[i : i + 1], factors[i]) for i in range(n))
     trace += cp.sum_squares(np.linalg.inv(np.linalg.cholesky(S)) @ T)
     nats = np.linalg.slogdet(S).logabsdet + trace - 2 * cp.sum(cp.log(cp.diag(cp.real(T)))) - n
-    # A useless antenna's q would grow for ever, so it keeps about a thousandth of its bits.
+    # A useless antenna's q would grow for ever, so it keeps about a thousandth of C / n bits.
     finite = factors / S.diagonal().real * C / (1000 * n) <= 1
     costs = np.abs(m) ** 2 * q
     cost = costs / costs.sum() @ factors

@@ -1,4 +1,4 @@
-"""The cvxpy programs that stand in the design chapters are right, and keep a reader's constraint."""
+"""The cvxpy programs in the design chapters are right, and keep a reader's constraint."""
 
 import ast
 

@@ -11,7 +11,8 @@ Point = tuple[float, float]
 
 def _canvas(height: float) -> tuple[Figure, Axes]:
     """Coordinates are inches, so that boxes and text keep their proportions."""
-    figure = plt.figure(figsize=(6.4, height), layout="none")
+    figure = plt.figure(figsize=(6.4, height))
+    figure.set_layout_engine("none")  # as an argument above, it would not outlast a savefig
     ax = figure.add_axes((0, 0, 1, 1), xlim=(0, 6.4), ylim=(0, height))
     ax.axis("off")
     return figure, ax
