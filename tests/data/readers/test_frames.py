@@ -176,6 +176,7 @@ def test_a_notice_names_the_sheet_and_an_error_its_cell(tmp_path):
     book = openpyxl.Workbook()
     book.create_sheet("hidden").append(["old", "label"])
     book["hidden"].sheet_state = "hidden"
+    book.create_sheet("cover").append(["Exported on", "Monday"])
     sheet = book.create_sheet("loans")
     for row in [[], [None, "Loans of 2021"], [None, "debt", "label"]]:
         sheet.append(row)

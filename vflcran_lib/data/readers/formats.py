@@ -20,9 +20,13 @@ _PREAMBLE = rb"(?:\s|[#%][^\r\n]*)*+"  # blanks and comments
 _TEXT_FORMATS = {
     "Matrix Market": re.compile(rb"%%MatrixMarket"),
     "libsvm (svmlight)": re.compile(_PREAMBLE + b"(?x:" + _LIBSVM + b")"),
-    "ARFF": re.compile(_PREAMBLE + rb"@(relation|attribute)\s", re.I),
-    "JSON": re.compile(_PREAMBLE + rb'(\{\s*"|\[\s*[\[{"]|\[\s*[-\d][^\]\n]*,[^\]\n]*\]\s*[\r\n])'),
+    "ARFF": re.compile(_PREAMBLE + rb"(@relation\s|(@(?!data\s)[^\n]*+\s++)++@data\s)", re.I),
+    "JSON": re.compile(_PREAMBLE + rb"""(\{\s*["']|\[\s*[\[{"]|\[[-\d. ]+,[^\]\n]*\]\s*\n)"""),
     "XML or HTML": re.compile(rb"\s*<(\?xml|!doctype|html|table)\b", re.I),
+    "Markdown": re.compile(rb"\s*[^\n]*\n\|?( *:?---+:? *\|)+( *:?---+:?)?\s*\n"),
+    "SQL": re.compile(
+        rb"(\s|--[^\n]*)*+(PRAGMA|BEGIN TRANSACTION|(DROP|CREATE) TABLE|INSERT INTO)\b"
+    ),
 }
 
 

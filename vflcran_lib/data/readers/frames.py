@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 
 # What pandas finds in a column of Python objects.
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "decimal", "boolean", "empty")
-_UNUSABLE = ("mixed", "mixed-integer", "complex", "unknown-array")
+_UNUSABLE = ("mixed", "mixed-integer", "complex")
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,8 @@ class FrameTable(Table):
         import pandas as pd
 
         kind = pd.api.types.infer_dtype(values.dropna() if values.dtype == object else values)
+        if kind == "unknown-array":  # such as Arrow's categories
+            kind = pd.api.types.infer_dtype(values.dropna().astype(object))
         if kind in _UNUSABLE:
             types = sorted({type(cell).__name__ for cell in values.dropna()})
             raise InputError(

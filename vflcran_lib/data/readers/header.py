@@ -11,6 +11,7 @@ from .cells import is_gap
 from .spreadsheet import text_of
 
 Row = tuple[int, list[str]]  # the number of its line, and its trimmed cells
+HEADER_ROWS = 100  # how far down the header may stand
 PLACES = ("first", "last")
 
 

@@ -17,6 +17,8 @@ _WHOLE = re.compile(r"0*(\d+?)(?:[.,]0+)?")
 
 def key_columns(folder: Path, headers: list[Header], options: TableOptions) -> list[list[int]]:
     """Return the columns that identify the rows of each table. Joined by order, it has none."""
+    if len(headers) == 1:
+        return [[]]
     if options.by_order:
         if all("order" in header.names for header in headers):
             raise InputError(

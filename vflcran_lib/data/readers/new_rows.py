@@ -40,7 +40,7 @@ def read_new_rows(
     if isinstance(rows, Path) and not rows.is_file():
         raise InputError(f"{rows} is no file or folder; give rows as a table, DataFrame or array")
     wanted = Wanted.of(coding)
-    top = opened(rows)
+    top = opened(rows, *(column.name for column in wanted.kept[:3] if column.named))
     header = top if isinstance(top, Frame) else _header(top, wanted)
     return _cells(header, places_in(header, wanted, options), wanted.kept)
 
@@ -127,7 +127,7 @@ def _cells(header: Header, places: list[int], columns: list[Column]) -> list["pd
             continue
         row = next(row for row in np.flatnonzero(cells[place].isna()) if not is_gap(texts[row]))
         raise table.error(
-            row,
+            int(row),
             places[place],
             f"{quoted(texts[row])} is not a finite number with the decimal mark "
             f"{table.decimal_mark!r}, and the training rows have numbers; correct or empty it",

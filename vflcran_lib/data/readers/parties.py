@@ -102,10 +102,10 @@ def party_headers(
 
 
 def _header(path: Path, options: TableOptions) -> Header:
-    top = opened(path)
+    names = ("id", options.label_column, *options.id_names)
+    top = opened(path, *names)
     if isinstance(top, Frame):
         return top
-    names = ("id", options.label_column, *options.id_names)
     # A number would also be found among the samples.
     return top.naming(*(name for name in names if not is_number(name))) or top.by_shape()
 

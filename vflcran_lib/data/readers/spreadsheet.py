@@ -104,7 +104,8 @@ def _decoded_lines(path: Path, file: IO[bytes]) -> Iterator[str]:
                     )
                 yield line.removesuffix("\x1a")  # DOS's end of file
         except UnicodeError:
-            raise InputError(f"{path} is truncated or not {encoding}; save it as UTF-8") from None
+            problem = f"{path} is truncated or not {encoding} text"
+            raise InputError(f"{problem}; save it as UTF-8, or {USE_PANDAS}") from None
 
 
 def is_legacy(cell: str) -> bool:

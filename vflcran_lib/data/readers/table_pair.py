@@ -35,7 +35,7 @@ class _Typo(NamedTuple):
 
 def read_tables(sources: Sequence[Path | Frame], options: TableOptions) -> list[Samples]:
     """Read one table, or a training and a test table: as images, if they hold a square's pixels."""
-    tops = [opened(source) for source in sources]
+    tops = [opened(source, options.label_column) for source in sources]
     path = tops[0].path
     if options.by_order:
         raise InputError(

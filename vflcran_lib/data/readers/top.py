@@ -13,12 +13,11 @@ from ..notices import notice, suggestion
 from .cells import is_gap
 from .formats import refuse_foreign
 from .frames import Frame
-from .header import PLACES, Header, Row, places_of
+from .header import HEADER_ROWS, PLACES, Header, Row, places_of
 from .parquet import read_parquet
 from .spreadsheet import is_legacy, is_number, rows, scan, text_of
 from .workbooks import is_workbook, read_sheet
 
-HEADER_ROWS = 100  # how far down the header may stand
 _SEPARATORS = ";\t|, "  # commas and spaces also occur within cells, so they lose a tie
 _JUDGED_CELLS = 30  # so many of a row tell numbers from names
 _TOP_CHARACTERS = 100_000  # of a wide table, a few rows show the shape
@@ -161,13 +160,16 @@ class Top:
         return upper[-2] if len(upper) > 1 else []
 
 
-def opened(path: Path | Frame) -> Top | Frame:
-    """Open a table. A file's content tells its format, because names mislead."""
+def opened(path: Path | Frame, *wanted: str) -> Top | Frame:
+    """Open a table. A file's content tells its format, because names mislead.
+
+    The names of `wanted` columns choose among a workbook's sheets.
+    """
     if isinstance(path, Frame):
         return path
     if format_of_file(path) is Format.PARQUET:
         return Frame.of(path, read_parquet(path))
-    return Top(read_sheet(path) if is_workbook(path) else path)
+    return Top(read_sheet(path, wanted) if is_workbook(path) else path)
 
 
 def _filled(cells: list[str]) -> list[str]:

@@ -3,6 +3,8 @@
 import csv
 import io
 import zipfile
+from collections.abc import Iterable, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import IO, Any
 
@@ -11,6 +13,8 @@ from ..._support.files.signatures import Format, format_of_file
 from ...errors import InputError
 from ..limits import check_size, check_table_size
 from ..notices import listed, notice, quoted
+from .header import HEADER_ROWS, places_of
+from .spreadsheet import text_of
 
 _WORKBOOK_MEMBERS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}  # xlsx, xlsb, ods
 
@@ -32,8 +36,8 @@ def is_workbook(path: Path) -> bool:
     return known is Format.EXCEL
 
 
-def read_sheet(path: Path) -> Path:
-    """Return the first sheet that is visible and not empty."""
+def read_sheet(path: Path, wanted: Sequence[str]) -> Path:
+    """Return the first visible sheet that has a `wanted` column, or else the first with cells."""
     try:
         import python_calamine as calamine
     except ImportError:
@@ -49,7 +53,7 @@ def read_sheet(path: Path) -> Path:
             if about.visible == calamine.SheetVisibleEnum.Visible
             and about.typ == calamine.SheetTypeEnum.WorkSheet
         )
-        sheet = next((sheet for sheet in sheets if sheet.height), None)
+        sheet = _chosen(sheets, wanted)
     except calamine.CalamineError as error:
         raise InputError(
             f"cannot read {path} as a workbook ({error}); save its table alone in a new one"
@@ -65,6 +69,17 @@ def read_sheet(path: Path) -> Path:
     saved = Sheet(path)
     saved.text = _as_csv(path, sheet)
     return saved
+
+
+def _chosen(sheets: Iterable[Any], wanted: Sequence[str]) -> Any:
+    first = None
+    for sheet in (sheet for sheet in sheets if sheet.height):
+        for cells in islice(sheet.iter_rows(), HEADER_ROWS):
+            names = [text_of(_saved(cell)) for cell in cells if cell != ""]
+            if len(names) > 1 and any(places_of(name, names) for name in wanted):
+                return sheet
+        first = first or sheet
+    return first
 
 
 def _members(path: Path) -> list[zipfile.ZipInfo]:
