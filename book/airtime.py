@@ -10,14 +10,11 @@
 # %% [markdown]
 # # Is over-the-air worth it?
 #
-# Summing over the air is noisy, needs devices in step with each other, and lets the weakest of them
-# set the noise for all. The paper's introduction {cite}`shi2024vertical` gives two reasons to live
-# with that. The sum arrives sooner than if each device had a channel of its own. And vertical
-# learning cannot simply leave weak devices out, because each holds a part of the model.
-#
-# Its experiments count rounds and keep every device, so they test neither reason. Here we measure
-# training in seconds, over the air and with digital messages. Then we leave out the *stragglers*,
-# the devices with the weakest channels.
+# Summing over the air is noisy, and the weakest device sets the noise for all. The paper gives two
+# reasons to live with that {cite}`shi2024vertical`. The sum arrives sooner than if each device had
+# a channel of its own. And vertical learning cannot leave out the *stragglers*, the devices with
+# the weakest channels, because each holds a part of the model. Its experiments count rounds and
+# keep every device, so we test both reasons here.
 
 # %% tags=["parameters"]
 capacity_mbps = 200.0  # total fronthaul capacity (Mbps), or inf
@@ -41,7 +38,7 @@ from scipy.optimize import brentq
 import vflcran_lib as vfl
 from vflcran_book import claims, studies
 from vflcran_book.notebook import caption, glue, is_rerun, report, start
-from vflcran_lib import learning, plots, radio
+from vflcran_lib import plots, radio
 
 settings = start("airtime", globals())
 if left_out >= devices:
@@ -84,16 +81,14 @@ def label_ticks(axis, values):
 # \frac{\tau + LR\,(U + 1)}{B} \text{ seconds}.
 # $$ (airtime-round)
 #
-# Over the air, $U = 1$. The $+1$ is the paper's analog broadcast on the downlink, and $\tau$ counts
-# both links' pilots in each round that has new fading. Every rival gets the same downlink and pays
-# for the same pilots, so only $U$ differs. Computing takes no time, and the fronthaul keeps pace with
-# the radio.
+# Over the air, $U = 1$. The $+1$ is the analog downlink, and $\tau$ counts both links' pilots in
+# each round that has new fading. Every rival pays the same for those, so only $U$ differs.
+# Computing and the fronthaul add no delay.
 #
-# **Equal distortion.** The rivals must deliver the sum with the mean squared error $D$ that the
-# joint design leaves on the same channels: $\sigma_\mathrm{UL}^2$, plus the error that estimated
-# channels cause ({doc}`imperfect_links`). As in the paper, scores are independent with unit
-# variance; real ones follow further down. A quantiser adds independent Gaussian noise. If that of
-# device $k$ has the variance $D_k$, a score takes
+# **Equal distortion.** The digital rivals must deliver the sum with the mean squared error $D$ that
+# the joint design leaves on the same channels, with its estimation errors ({doc}`imperfect_links`).
+# As in the paper, scores are independent with unit variance. If the quantiser of device $k$ adds
+# Gaussian noise of variance $D_k$, a score takes
 #
 # $$
 # \ell_k = \tfrac12 \log_2 (1 + 1 / D_k) \text{ bits}, \qquad \sum_k D_k = D.
@@ -110,25 +105,23 @@ def label_ticks(axis, values):
 # $$ (airtime-turns)
 #
 # We take the best $j$, or let the best server decode and forward the bits if that is quicker. With
-# `fronthaul="equal_share"`, $c = C/N$. The distortion is split so that $U$ is least, which makes
+# `fronthaul="equal_share"`, $c = C/N$. The split of $D$ that minimises $U$ makes
 # $r_k D_k (1 + D_k)$ the same for all: slow devices round more coarsely.
 #
-# **Sub-bands.** A device that waits for its turn wastes its power budget. If it has a share $f_k$ of
-# the band all the time instead, it meets only that share of the noise, and $\gamma_{k,n}$ grows by
-# $1/f_k$. We choose the shares so that all finish together. This is orthogonal access too, under the
-# same power limit, so the paper's claim has two [readings](glossary).
+# **Sub-bands.** A device that has a share $f_k$ of the band all the time meets only that share of
+# the noise, so $\gamma_{k,n}$ grows by $1/f_k$. We choose the shares so that all finish together.
+# This is orthogonal access too, so the paper's claim has two [readings](glossary).
 #
-# **Multi-user decoding** lets all devices send at once, and the central server separates their
-# messages. That is not orthogonal access, and we design no such receiver. None can carry more than
-# the radio's sum capacity, or than the fronthaul, so
+# **Multi-user decoding** lets all devices send at once, and separates their messages. No such
+# receiver can carry more than the radio's sum capacity, or than the fronthaul, so
 #
 # $$
 # U \ge \frac{\tfrac12 K \log_2 (1 + K / D)}
 # {\min\{C,\ \log_2 \det(\mathbf I + P_\mathrm{UL} \mathbf H \mathbf H^\mathsf{H} / \sigma_z^2)\}}.
 # $$ (airtime-limit)
 #
-# The limit is optimistic. It assumes that strong devices can carry the bits of weak ones, and that
-# compression loses nothing. On one fading draw:
+# This limit is optimistic: strong devices carry the bits of weak ones, and compression loses
+# nothing. On one fading draw, with this page's parameters:
 
 # %%
 first = studies.airtime.round_times(settings.replace(rounds=1)).set_index("access")
@@ -139,72 +132,59 @@ print(first[["uplink_uses", "seconds"]].map(report.rounded).rename(index=names).
 
 # %% [markdown]
 # ## Accuracy against seconds
-#
-# The stored runs are a [side study](glossary) on the small data set. There a round over the air
-# takes {glue:text}`airtime_round` seconds. The paper has ten times the samples, so all its times
-# are about ten times as long.
 
 
 # %% tags=["hide-input"]
-def by_round(race):
-    """Return a table of runs as a row for each recorded round after the start."""
-    rows = race.explode(["recorded_rounds", "seconds", "loss_curve", "accuracy_curve"])
-    return rows.infer_objects().query("recorded_rounds > 0")
+def draw_race(race):
+    """Draw median accuracy against time, and return a row for each round after the start."""
+    curves = race.explode(["recorded_rounds", "seconds", "loss_curve", "accuracy_curve"])
+    curves = curves.infer_objects().query("recorded_rounds > 0")
+    _, ax = plt.subplots()
+    for access, rows in curves.groupby("access", sort=False):
+        points = rows.groupby("recorded_rounds")
+        accuracy, seconds = points.accuracy_curve.median(), points.seconds.quantile
+        ax.semilogx(seconds(0.5), accuracy, markevery=0.12, **LOOKS[access])
+        shade = {"color": LOOKS[access]["color"], "alpha": 0.15, "linewidth": 0}
+        ax.fill_betweenx(accuracy, seconds(0.25), seconds(0.75), **shade)
+    ax.set(xlabel="Seconds on the air", ylabel="Test accuracy")
+    ax.legend()
+    return curves
 
 
-study, curves = studies.STUDIES["airtime_training"], by_round(studies.stored("airtime_training"))
-_, ax = plt.subplots()
-for access, rows in curves.groupby("access", sort=False):
-    points = rows.groupby("recorded_rounds")
-    accuracy, seconds = points.accuracy_curve.median(), points.seconds.quantile
-    pale = {"alpha": 0.3, "label": None} if is_rerun() else {}
-    ax.semilogx(seconds(0.5), accuracy, markevery=0.12, **LOOKS[access] | pale)
-    shade = {"color": LOOKS[access]["color"], "alpha": 0.15, "linewidth": 0}
-    ax.fill_betweenx(accuracy, seconds(0.25), seconds(0.75), **shade)
-source = (
-    f"Stored: {study.size}. Medians of {curves.trial.nunique()} networks, with the quartiles of "
-    "the time."
-)
 if is_rerun():
-    live = by_round(studies.airtime.race(settings, 0, record_every=max(1, rounds // 30))["runs"])
-    for access, rows in live.groupby("access", sort=False):
-        ax.semilogx(rows.seconds, rows.accuracy_curve, markevery=0.12, **LOOKS[access])
-    source = f"Live, in full colour: one network, from this page's parameters. {source}"
-ax.set(xlabel="Seconds on the air", ylabel="Test accuracy")
-ax.legend()
+    live = draw_race(studies.airtime.race(settings, 0, record_every=max(1, rounds // 30))["runs"])
+    caption(
+        "Test accuracy against the time on the air, in your run.",
+        f"Live: one network, {devices} devices, {capacity_mbps:g} Mbps, {rounds} rounds.",
+    )
+    report.offer_csv(live, "airtime_training_live")
+
+curves = draw_race(studies.stored("airtime_training"))
 caption(
     "Test accuracy against the time on the air. All four deliver the sum with the same error, so "
     "the curves differ mainly by the length of a round.",
-    source,
+    f"Stored: {studies.STUDIES['airtime_training'].size}. Medians of {curves.trial.nunique()} "
+    "networks, with the quartiles of the time.",
 )
 report.offer_csv(curves, "airtime_training")
-if is_rerun():
-    report.offer_csv(live, "airtime_training_live")
-    report.show_differences(settings.replace(trials=1), study.settings)
 
 # %% tags=["remove-cell"]
 ends = curves[curves.recorded_rounds == curves.recorded_rounds.max()].groupby("access")
 glue("airtime_rounds", curves.recorded_rounds.max())
-glue("airtime_round", ends.seconds.median()["over_the_air"] / curves.recorded_rounds.max(), ".2f")
-glue("airtime_accuracy", ends.accuracy_curve.median()["over_the_air"], ".1%")
-glue("airtime_digital_accuracy", ends.accuracy_curve.median()["turns"], ".1%")
 for access, seconds in ends.seconds.median().items():
     glue(f"airtime_seconds_{access}", seconds, ".0f")
 
 # %% [markdown]
-# In the stored runs, after {glue:text}`airtime_rounds` rounds the accuracy is
-# {glue:text}`airtime_accuracy` over the air, and {glue:text}`airtime_digital_accuracy` with digital
-# messages. Getting there takes {glue:text}`airtime_seconds_over_the_air` seconds over the air,
-# {glue:text}`airtime_seconds_subbands` on sub-bands and {glue:text}`airtime_seconds_turns` in
-# turns. The limit of multi-user decoding is {glue:text}`airtime_seconds_joint_decoding` seconds. So
-# the large gain comes from letting all devices send at once. Whether it needs analog signals
-# depends on how near a real receiver gets to that limit.
+# The stored runs use a tenth of the paper's samples. Their {glue:text}`airtime_rounds` rounds take
+# {glue:text}`airtime_seconds_over_the_air` seconds over the air, {glue:text}`airtime_seconds_subbands`
+# on sub-bands and {glue:text}`airtime_seconds_turns` in turns. The limit of multi-user decoding is
+# {glue:text}`airtime_seconds_joint_decoding` seconds. So the gain comes from letting all devices
+# send at once. Whether it needs analog signals depends on how near a real receiver gets to that limit.
 #
 # ## When it pays
 #
-# Timing a round needs no training, so these stored studies vary the network. The downlink takes
-# half of a round over the air, which makes the ratios below about half of those on the uplink
-# alone.
+# These stored studies vary the network. The downlink takes half of a round over the air, so the
+# ratios on the uplink alone would be about twice as large.
 
 # %% tags=["hide-input"]
 by_capacity, by_devices = (studies.stored("airtime", table=name) for name in ("runs", "devices"))
@@ -237,28 +217,23 @@ limit = by_devices.query("access == 'joint_decoding'").groupby("devices").slowdo
 glue("airtime_limit_wins", limit.index[limit < 1].max())
 
 # %% [markdown]
-# At 200 Mbps a round takes {glue:text}`airtime_turns_200` times as long in turns, and
-# {glue:text}`airtime_subbands_200` times on sub-bands. A narrow fronthaul shrinks the lead, to
-# {glue:text}`airtime_turns_20` and {glue:text}`airtime_subbands_20` at 20 Mbps: the sum over the air
-# gets noisy, and its rivals match that with fewer bits. Multi-user decoding gets slower there, because
-# every message must cross the fronthaul.
+# In the stored runs at 200 Mbps, a round takes {glue:text}`airtime_turns_200` times as long in turns,
+# and {glue:text}`airtime_subbands_200` times on sub-bands. At 20 Mbps that shrinks to
+# {glue:text}`airtime_turns_20` and {glue:text}`airtime_subbands_20`: the sum over the air gets noisy,
+# and its rivals match that with fewer bits.
 #
 # The lead comes from the number of devices. A lone device is quicker with digital messages, in
-# {glue:text}`airtime_turns_1` of the time, since the paper sends its scores in the real part alone.
-# At its limit, multi-user decoding is quicker than the sum over the air for up to
-# {glue:text}`airtime_limit_wins` devices, among the numbers tried.
+# {glue:text}`airtime_turns_1` of the time, since the paper leaves the imaginary part of each symbol
+# unused. The limit of multi-user decoding is quicker for up to {glue:text}`airtime_limit_wins` devices,
+# among the numbers tried.
 
 # %% [markdown]
 # ## With real scores
 #
-# So far the scores had unit variance, as the paper assumes. Real ones are much weaker
-# ({doc}`bias`). If those of device $k$ have the variance $p_k$, then $p_k / D_k$ takes the place of
-# $1 / D_k$ in {eq}`airtime-bits`, and a digital link needs fewer bits for the same $D$. The sum
-# over the air gains nothing from weak scores, unless the devices scale them up to the power limit.
-#
-# We take the scores after {glue:text}`airtime_score_rounds` error-free rounds on the small data
-# set. Early in training they are weaker still, which favours digital messages over unscaled ones
-# even more.
+# Real scores have a variance $p_k$ far below 1 ({doc}`bias`). Then $p_k / D_k$ replaces $1 / D_k$ in
+# {eq}`airtime-bits`, and a digital link needs fewer bits. The sum over the air gains only if the
+# devices scale their scores up to the power limit, by one common factor. The stored runs take the
+# scores after {glue:text}`airtime_score_rounds` error-free rounds; earlier ones are weaker still.
 
 # %% tags=["hide-input"]
 real = studies.stored("airtime_scores")
@@ -284,22 +259,14 @@ report.offer_csv(real, "airtime_scores")
 # %% tags=["remove-cell"]
 glue("airtime_score_rounds", scores_study.settings.rounds)
 ratios = real.groupby(["scores", "access", "capacity_mbps"]).slowdown.median()
-for scores in titles:
-    for access in ("turns", "subbands"):
-        for mbps in (20, 200):
-            glue(f"airtime_{scores}_{access}_{mbps}", report.rounded(ratios[scores, access, mbps]))
+for scores, mbps in [("scaled", 200), ("unscaled", 200), ("unscaled", 20)]:
+    glue(f"airtime_{scores}_subbands_{mbps}", report.rounded(ratios[scores, "subbands", mbps]))
 
 # %% [markdown]
-# **The lead depends on using the power limit.** With scaled scores at 200 Mbps, a round takes
-# {glue:text}`airtime_scaled_turns_200` times as long in turns and
-# {glue:text}`airtime_scaled_subbands_200` times on sub-bands. With unscaled ones, which are this
-# book's default, that shrinks to {glue:text}`airtime_unscaled_turns_200` and
-# {glue:text}`airtime_unscaled_subbands_200`. With unscaled scores at 20 Mbps, digital messages are
-# the quicker: they take {glue:text}`airtime_unscaled_turns_20` and
-# {glue:text}`airtime_unscaled_subbands_20` of the time.
-#
-# The paper's model does assume scores that use the power limit, and scaling them is
-# cheap.
+# **The lead depends on using the power limit**, as the paper's model assumes. In the stored runs at
+# 200 Mbps, sub-bands take {glue:text}`airtime_scaled_subbands_200` times as long as scaled scores,
+# and {glue:text}`airtime_unscaled_subbands_200` times as long as unscaled ones, which are this book's
+# default. At 20 Mbps they beat unscaled scores, in {glue:text}`airtime_unscaled_subbands_20` of the time.
 
 # %% tags=["remove-input"]
 quicker, indispensable = claims.judge_store(source="Introduction")
@@ -310,28 +277,18 @@ report.show_findings([quicker])
 #
 # | In favour of | Assumption |
 # |---|---|
-# | digital messages | Codes and quantisers reach their limits, with no headers and no repeats. Receivers know the true channels, though they pay only for the same pilots. A fading draw lasts the same number of rounds, even though each round is longer. |
-# | summing over the air | Devices are in step, with no phase error in the stored runs. The rivals make no use of what scores have in common across devices or rounds. |
-#
-# Either side could also trade distortion for time (Exercise 2), and a quicker downlink would widen
-# every difference.
+# | digital messages | Codes and quantisers reach their limits, with no headers or repeats. Receivers know the true channels. A fading draw lasts as many rounds, though each is longer. |
+# | summing over the air | Devices are in step, with no phase error in the stored runs. The rivals ignore what scores have in common across devices or rounds. |
 #
 # ## Leaving the stragglers out
 #
-# The paper says that vertical learning requires every device. With linear sub-models that is not
-# literally so: a missing device is a missing term in the sum, and training goes on. So we ask
-# whether leaving devices out can *pay*. Under zero-forcing the weakest device sets the noise, and
-# without it the others may send louder. But its features are gone.
-#
-# We rank devices by their uplink gain over all antennas, and design both links for those that stay,
-# with exact knowledge of their channels and phases. There are two ways to be absent.
+# A missing device is only a missing term in the sum, so training goes on. Can that *pay*? Without
+# the weakest device the others may send louder, but its features are gone. We rank devices by their
+# uplink gain, and design both links for those that stay, with exact knowledge of their channels.
 #
 # - **For good.** The devices with the most path loss never take part, and their weights stay zero.
-# - **By draw.** In each fading draw the weakest sit out, as under scheduling in horizontal
-#   learning. They keep their weights, and the central server makes no correction for the missing
+# - **By draw.** In each fading draw the weakest sit out, and nothing corrects for their missing
 #   scores. The trained model is evaluated with every device.
-#
-# To the trainer, an absent device is a gain of zero on both links.
 
 # %%
 data = vfl.dataset_for(settings)
@@ -347,9 +304,8 @@ for name, count, absence in [
     print(f"{name:18} uplink variance {noise:.2g}, loss {runs[name].train_loss[0]:.3f}")
 
 # %% [markdown]
-# That was one network. A stored side study has {glue:text}`airtime_straggler_trials` of them, on
-# the small data set. It takes the lowest capacity of the paper's Fig. 5, where noise does most
-# harm, and the capacity of its other figures.
+# That was one network. The stored study has {glue:text}`airtime_straggler_trials`, at the lowest
+# capacity of the paper's Fig. 5 and at that of its other figures.
 
 # %% tags=["hide-input"]
 dropped = studies.stored("stragglers")
@@ -383,27 +339,21 @@ report.offer_csv(dropped, "stragglers")
 glue("airtime_straggler_trials", dropped.trial.nunique())
 points = dropped.groupby(["capacity_mbps", "absence", "left_out"])
 for absence in ("for_good", "by_draw"):
-    glue(f"airtime_one_{absence}", points.excess.median()[200, absence, 1], ".2f")
-    glue(f"airtime_ten_{absence}", points.excess.median()[200, absence, 10], ".1f")
     glue(f"airtime_pays_{absence}", (points.get_group((40, absence, 1)).excess < 0).sum())
+glue("airtime_one_for_good", points.excess.median()[200, "for_good", 1], ".2f")
+glue("airtime_ten_for_good", points.excess.median()[200, "for_good", 10], ".1f")
 glue("airtime_accuracy_moves", points.gained.median().abs().max(), ".2f")
 
 # %% [markdown]
-# At 200 Mbps there is little noise to remove, and every absence raises the loss. Without the one
-# weakest device the loss ends {glue:text}`airtime_one_for_good`% higher if it is out for good, and
-# {glue:text}`airtime_one_by_draw`% by draw. Without ten, it is {glue:text}`airtime_ten_for_good`%
-# and {glue:text}`airtime_ten_by_draw`%.
-#
-# At 40 Mbps, leaving out ten still costs, but for one or three the lost features and the saved
-# noise about cancel. Leaving out one lowers the loss in {glue:text}`airtime_pays_for_good` of the
+# At 200 Mbps there is little noise to remove, and every absence raises the stored loss: by
+# {glue:text}`airtime_one_for_good`% without the weakest device for good, and by
+# {glue:text}`airtime_ten_for_good`% without ten. At 40 Mbps, one device's features and its noise
+# about cancel. Leaving it out lowers the loss in {glue:text}`airtime_pays_for_good` of the
 # {glue:text}`airtime_straggler_trials` networks if it is for good, and in
-# {glue:text}`airtime_pays_by_draw` by draw. These networks are too few to tell whether it helps, so
-# the claim stays open there. A gain counts only if it exceeds 1% of the loss
-# ({doc}`claims`).
+# {glue:text}`airtime_pays_by_draw` by draw, so the question stays open there.
 #
-# The median accuracy moves by at most {glue:text}`airtime_accuracy_moves` points. That says more
-# about this data than about the paper: a device holds a few pixels, and its neighbours hold similar
-# ones. A party whose features nobody else has would be missed more.
+# The median accuracy moves by at most {glue:text}`airtime_accuracy_moves` points, because
+# neighbouring devices hold similar pixels. A party whose features nobody else has would be missed more.
 
 # %% tags=["remove-input"]
 report.show_findings([indispensable])
@@ -411,15 +361,13 @@ report.show_findings([indispensable])
 # %% [markdown]
 # ## Exercises
 #
-# **1. Is the rival well designed?** No use of the fronthaul gives a lone device more than
-# $\min\{C, \log_2 (1 + \sum_n \gamma_{k,n})\}$ bits a channel use. How much quicker would taking turns
-# be without a limit on the fronthaul? And how much slower with the distortion split evenly?
+# **1. Is the rival well designed?** How much quicker would taking turns be without a limit on the
+# fronthaul? And how much slower with the distortion split evenly?
 #
 # ```{admonition} Solution
 # :class: dropdown
-# Little, either way, as long as $C$ is far more than one device's rate. That is so with the default
-# parameters. The bits grow only with the logarithm of $1/D_k$, so an uneven split has little to
-# work with.
+# A limit on the fronthaul costs little if $C$ is far more than one device's rate. The bits grow only
+# with the logarithm of $1/D_k$, so an uneven split has little to work with.
 # ```
 
 # %% tags=["hide-cell"]
@@ -433,15 +381,12 @@ evenly = sum(radio.digital_uplink(device, error / devices, **options).uses for d
 print(f"uses: ours {ours:.1f}, unlimited fronthaul {unlimited:.1f}, even split {evenly:.1f}")
 
 # %% [markdown]
-# **2. Equal time.** Turn the comparison round: give the rivals one channel use for each score. What
-# distortion do they leave?
+# **2. Equal time.** Give the rivals one channel use for each score. What distortion do they leave?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # With many devices, orthogonal access leaves each a fraction of a bit. By {eq}`airtime-bits` the
-# noise then exceeds the variance $K$ of the sum itself, so coarser numbers cannot buy the time
-# back. At the limit of multi-user decoding, a little more distortion is enough if the fronthaul is
-# ample.
+# noise then exceeds the variance $K$ of the sum itself, so coarser numbers cannot buy the time back.
 # ```
 
 
@@ -453,30 +398,3 @@ def spare_uses(log_error, access):
 for access in ("turns", "subbands", "joint_decoding"):
     reached = np.exp(brentq(spare_uses, -130, 130, args=(access,), xtol=1e-3))
     print(f"{names[access]:29} {report.rounded(reached)}, against {error:.2g} over the air")
-
-# %% [markdown]
-# **3. Real scores of your own.** Measure the mean squares $p_k$ of the devices' scores after the live
-# run, and put $p_k / D_k$ into {eq}`airtime-bits`. What does taking
-# turns need if the over-the-air devices send their scores as they are, and if all scale them so that
-# the strongest has unit power?
-#
-# ```{admonition} Solution
-# :class: dropdown
-# Scores with $p_k$ well below 1, as on the images, need fewer bits for the same $D$. Sent unscaled,
-# they use little of the power limit, and the sum over the air loses much of its lead. Scaling
-# restores most of it, but not all: a digital link also saves bits on each device whose scores are
-# weaker than the strongest's, and one common scale cannot use that.
-# ```
-
-# %% tags=["hide-cell"]
-weights, features = runs["all devices"].weights[0], data.train_features
-columns = learning.feature_slices(features.shape[1], data.parties or devices)
-powers = np.array([np.mean((features[:, held] @ weights[held]) ** 2) for held in columns])
-uses = {
-    name: {
-        access: radio.digital_uplink(drawn, error, access=access, signal_powers=p, **options).uses
-        for access in ("turns", "subbands")
-    }
-    for name, p in {"unit": 1, "unscaled": powers, "scaled": powers / powers.max()}.items()
-}
-print(f"Channel uses for each score\n{pd.DataFrame(uses).round(1)}")

@@ -3,31 +3,31 @@
 #   kernelspec: {display_name: Python 3, language: python, name: python3}
 #   vflcran:
 #     follows: [channel, data, intercept, uplink_power_dbm, fronthaul, restarts, phase_error_deg]
-#     quick: devices=4 servers=2 train_size=200 budgets=[5000,10000] hidden_units=4 full_rounds=5 bound_rounds=20
+#     quick: capacity_mbps=40 devices=4 servers=2 train_size=200 budgets=[5000,10000] hidden_units=4 full_rounds=5 bound_rounds=20
 # ---
 
 # %% [markdown]
 # # Learning on less airtime
 #
 # In every round the paper sends ten scores for each of 50,000 images, and as many numbers back
-# {cite}`shi2024vertical`. Each number takes one *channel use*, and a band of 1 MHz has a million of
-# those a second. So a round lasts a second, far longer than a channel stays the same, and training
-# lasts over eight minutes. The paper designs its radio with care, and leaves this bill as it is.
+# {cite}`shi2024vertical`. Each takes one *channel use*, and 1 MHz has a million of those a second.
+# So training lasts over eight minutes, and sends 13 times more numbers than the images have pixels.
 #
-# Three standard methods cut it: a small *batch* of samples in each round
-# {cite}`bottou2018optimization`, the optimiser Adam {cite}`kingma2014adam`, and a small neural network
-# as each device's sub-model. None of them is ours. This chapter measures what they give on the paper's
-# radio, once we pay for everything that short rounds need.
+# Standard methods cut that: a small *batch* of samples in each round {cite}`bottou2018optimization`,
+# the optimiser Adam {cite}`kingma2014adam`, and a small neural network as each sub-model. We race them
+# on the paper's radio against the obvious rival, which uploads the pixels once.
 
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
 budgets = [20000, 50000, 120000]  # channel uses that a live run may spend, overheads included
 batch_size = 32  # samples a round
 learning_rate = 0.005  # Adam's first step, which falls linearly to zero
+momentum = 0.6  # Adam's β₁
 hidden_units = 32  # of each device's neural network
 power_penalty = 0.005  # weight of a device's own squared scores in its loss
 coherence_ms = 10.0  # length of a fading block (ms)
 turnaround_ms = 0.1  # idle time of a round (ms)
+design_ms = 0.0  # idle time of a fading block, while its links are designed (ms)
 pilot_symbols = 49  # pilot length, at least the number of devices
 capacity_mbps = 180.0  # total fronthaul capacity (Mbps)
 downlink_power_dbm = 30.0  # power of all edge servers together (dBm)
@@ -50,8 +50,9 @@ from matplotlib.ticker import PercentFormatter
 
 import vflcran_lib as vfl
 from vflcran_book import studies
-from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_book.notebook import caption, first_on_rerun, glue, report, start
 from vflcran_lib import learning, plots, protocol, theory
+from vflcran_lib.plots.style import GREEN
 
 settings = start("less_airtime", globals())
 settings = settings.replace(
@@ -63,19 +64,20 @@ settings = settings.replace(
     precision="float64",  # so that other processors print the same digits
 )
 linear_settings = settings.replace(sub_model="linear", hidden_units=vfl.Settings.hidden_units)
-overheads = studies.overheads.Overheads(coherence_ms, turnaround_ms)
+overheads = studies.overheads.Overheads(
+    coherence_ms, turnaround_ms, design_ms=design_ms, both_parts=True
+)
 data = vfl.dataset_for(settings)
 
 # %% tags=["hide-input"]
 LOOKS = {
     "paper": dict(label="The paper's learner, stopped early", color=plots.BLACK, linestyle="--"),
-    "full_batch": dict(label="Linear, full batch, Adam", color=plots.GREY, marker="s"),
-    "full_batch_neural": dict(label="Neural, full batch, Adam", color=plots.SKY, marker="D"),
+    "full_batch": dict(label="Linear, all samples, Adam", color=plots.GREY, marker="s"),
+    "fewer_neural": dict(label="Neural, fewer samples, Adam", color=plots.SKY, marker="D"),
     "linear": dict(label="Linear, small batches", color=plots.ORANGE, marker="^"),
     "neural": dict(label="Neural, small batches", color=plots.BLUE, marker="o"),
-    "server_network": dict(
-        label="… and a network at the central server", color=plots.BLUE, marker="P", linestyle=""
-    ),
+    "upload": dict(label="Upload the pixels", color=GREEN, marker="v"),
+    "upload_pooled": dict(label="Upload averaged pixels", color=GREEN, marker="x", linestyle=":"),
 }
 
 
@@ -85,315 +87,247 @@ def label_axes(ax):
     ax.locator_params(axis="y", steps=[1, 2, 5, 10])
 
 
-medians = studies.airtime_saved.medians()
-paper = studies.airtime_saved.paper_point()
-neural = medians.query("learner == 'neural' and trials > 1")
-longest = medians.query("learner == 'neural'").iloc[-1]
-
-fig, ax = plt.subplots(figsize=(7, 4.2))
-for learner, look in LOOKS.items():
-    rows = neural if learner == "neural" else medians[medians.learner == learner]
-    ax.plot(rows.channel_uses, rows.over_air, **look)
-    if rows.trials.min() > 1 and len(rows) > 1:
-        ax.fill_between(rows.channel_uses, rows.low, rows.high, color=look["color"], alpha=0.2)
-ax.plot(longest.channel_uses, longest.over_air, "o", color=plots.BLUE, fillstyle="none")
-ax.axhline(paper.accuracy, color=plots.RED, linewidth=0.8, linestyle=":")
-ax.plot(paper.channel_uses, paper.accuracy, "*", color=plots.RED, markersize=14)
-ax.annotate(
-    "The paper",
-    (paper.channel_uses, paper.accuracy),
-    xytext=(14, -20),
-    textcoords="offset points",
-    ha="center",
-)
-label_axes(ax)
-ax.set(ylim=(0.74, 0.91), yticks=np.arange(0.74, 0.91, 0.02))
-fig.legend(loc="outside lower center", ncols=2)
-caption(
-    "Test accuracy against the channel uses of training. The star is the paper's system. Each marker "
-    "on a curve is a run of its own. Small batches pay for all overheads, and their predictions "
-    "cross the noisy uplink. The three curves with full batches get error-free links and pay for no "
-    "overhead.",
-    f"Stored: medians of {neural.trials.min()} networks with 95% intervals; the open circle and "
-    f"full batches are single runs. {studies.STUDIES['less_airtime'].size}.",
-)
-report.offer_csv(medians, "less_airtime")
-
-# %% tags=["remove-cell"]
-equal = studies.airtime_saved.first_reaching(medians, "neural", paper.accuracy)
-high = studies.airtime_saved.first_reaching(medians, "neural", 0.88)
-glue("less_headline", studies.airtime_saved.headline())
-glue("less_paper", paper.accuracy, ".1%")
-glue("less_equal_seconds", equal.channel_uses / 1e6, ".2g")
-glue("less_high_seconds", high.channel_uses / 1e6, ".2g")
-glue("less_high", high.over_air, ".1%")
-
-# %% [markdown]
-# {glue:text}`less_headline` At 1 MHz, the two runs take {glue:text}`less_equal_seconds` and
-# {glue:text}`less_high_seconds` seconds on the air.
-#
-# No party can classify alone, so a trained model's scores must be summed over the uplink too. We call
-# the accuracy with that noise the accuracy *over the air*, and that with an exact sum the *clean* one.
-# The paper's is clean ({doc}`capacity` shows both).
-#
-# ## A small run of your own
-#
-# `train_on_budget` works out how many rounds a budget pays for, trains for that long with
-# `run_protocol`, and tests the model through the same links. It uses measured power, which scales the
-# signals to the power limit, and $\lambda$ is zero.
-
-
-# %%
 def live_run(chosen, budget, trial=0, penalty=power_penalty):
     return studies.short_rounds.train_on_budget(
-        data, chosen, budget, overheads, power_penalty=penalty, trial=trial
+        data, chosen, budget, overheads, power_penalty=penalty, momentum=momentum, trial=trial
     )
 
 
-live = pd.DataFrame(
-    {"learner": learner, "budget": budget} | live_run(chosen, budget, trial)
-    for learner, chosen in {"linear": linear_settings, "neural": settings}.items()
-    for budget in sorted(budgets)
-    for trial in range(trials)
-)
-# The paper's step and λ, on purpose: the page's are for Adam.
-full = vfl.train(
-    data, devices=settings.devices, intercept=settings.intercept, rounds=full_rounds, record_every=1
-)
+def show_live_runs():
+    live = pd.DataFrame(
+        {"learner": learner, "budget": budget, "trial": trial} | live_run(chosen, budget, trial)
+        for learner, chosen in {"linear": linear_settings, "neural": settings}.items()
+        for budget in sorted(budgets)
+        for trial in range(trials)
+    )
+    # The paper's step and λ, on purpose: the page's are for Adam.
+    as_printed = dict(devices=settings.devices, intercept=settings.intercept, rounds=full_rounds)
+    full = vfl.train(data, record_every=1, **as_printed)
+    uses = 2 * len(data.train_labels) * data.classes * full.recorded_rounds[1:]
+    rival = {"learner": "paper", "budget": uses, "channel_uses": uses, "trial": 0}
+    live = pd.concat([live, pd.DataFrame(rival | {"over_air": full.accuracy_curve[0, 1:]})])
+
+    fig, ax = plt.subplots()
+    for learner, rows in live.groupby("learner"):
+        by_budget = rows.groupby("budget")[["channel_uses", "over_air"]].median()
+        ax.plot(by_budget.channel_uses, by_budget.over_air, **LOOKS[learner])
+    label_axes(ax)
+    fig.legend(loc="outside lower center", ncols=3)
+    caption(
+        "Accuracy over the air against channel uses, with this page's parameters. The paper's "
+        "learner has error-free links and no overheads.",
+        f"Live: {len(data.train_labels):,} samples, batches of {batch_size}, {capacity_mbps:g} Mbps, "
+        f"blocks of {coherence_ms:g} ms, {design_ms:g} ms a design, trials = {trials}.",
+    )
+    report.offer_csv(live, "less_airtime_live")
+
+
+your_run = first_on_rerun(show_live_runs)
 
 # %% tags=["hide-input"]
-fig, ax = plt.subplots()
-for learner, rows in live.groupby("learner"):
-    by_budget = rows.groupby("budget")[["channel_uses", "over_air"]].median()
-    ax.plot(by_budget.channel_uses, by_budget.over_air, **LOOKS[learner])
-full_uses = 2 * len(data.train_labels) * data.classes * full.recorded_rounds
-ax.plot(full_uses[1:], full.accuracy_curve[0, 1:], **LOOKS["paper"])
-behind = ""
-if is_rerun():
-    behind = " The pale curves are the stored ones of the first figure."
-    for learner in ("linear", "neural"):
-        rows = medians[(medians.learner == learner) & (medians.trials > 1)]
-        ax.plot(rows.channel_uses, rows.over_air, alpha=0.3, **LOOKS[learner] | {"label": None})
+saved = studies.airtime_saved
+race, paper = saved.race(), saved.paper_point()
+fig, ax = plt.subplots(figsize=(7, 4.6))
+for learner, look in LOOKS.items():
+    rows = race[race.learner == learner]
+    ax.plot(rows.channel_uses, rows.over_air, markersize=4, **look)
+    if rows.trials.min() > 1:
+        ax.fill_between(rows.channel_uses, rows.low, rows.high, color=look["color"], alpha=0.15)
+ax.axhline(paper.accuracy, color=plots.RED, linewidth=0.8, linestyle=":")
+ax.plot(paper.channel_uses, paper.accuracy, "*", color=plots.RED, markersize=14, label="The paper")
 label_axes(ax)
-fig.legend(loc="outside lower center", ncols=3)
+ax.set(ylim=(0.72, 0.89), yticks=np.arange(0.72, 0.89, 0.02))
+fig.legend(loc="outside lower center", ncols=2)
 caption(
-    "Accuracy over the air against channel uses, with this page's parameters. The paper's learner has "
-    "error-free links and no overheads. The cost of its rounds grows with the data set.",
-    f"Live: {len(data.train_labels):,} samples, batches of {batch_size}, {capacity_mbps:g} Mbps, "
-    f"trials = {trials}.{behind}",
+    "Test accuracy against the channel uses of training. Each marker is a run of its own. Small "
+    "batches and uploads pay for all overheads, and their predictions cross the noisy uplink. The "
+    "three other curves get error-free links and no overheads.",
+    f"Stored: medians with 95% intervals; the two curves on all samples are single runs. "
+    f"{studies.STUDIES['less_airtime_race'].size}.",
 )
-report.offer_csv(live, "less_airtime_live")
-if is_rerun():
-    print("The stored run below is the neural one that first passes the paper's accuracy.")
-    report.show_differences(settings, studies.less_airtime.settings_of(dict(equal)))
+star = {"learner": "paper_as_printed", "channel_uses": paper.channel_uses, "rounds": paper.rounds}
+star |= {"accuracy": paper.accuracy}
+report.offer_csv(pd.concat([race, pd.DataFrame([star])]), "less_airtime")
 
-# %% [markdown]
-# One detail is not in the paper. Scaling divides all messages by the size of the strongest, so the
-# noise in the sum grows with that device's scores. Yet $G$ says nothing about this, and devices are
-# free to learn large scores that cancel each other. So device $k$ adds a *power penalty*
-# $\tfrac{\gamma}{2} \|s_{ik}\|^2$ to the loss of sample $i$, which is a usual penalty on a layer's
-# outputs. It only has to add $\gamma s_{ik}$ to its copy of $G$, so nothing more is sent.
-#
-# ## What is counted
-#
-# A round with $b$ samples and $R$ classes carries $2bR$ numbers, up and down together. Beside the
-# paper's million, nothing else matters. Beside a few hundred, these do:
-#
-# | Overhead | When | Channel uses | With 49 devices and 16 antennas |
-# |---|---|---|---|
-# | *Pilots*, on both links | each fading block | $2\tau$ | 98 |
-# | *Feedback*: each device returns its downlink estimates, and is told its transmit scalar | each fading block | $K(NM + 1)$ | 833 |
-# | *Scale factors*: each device reports its power, and the central server announces the common factor and that of $G$ | each round | $4(K + 2)$ | 204 |
-# | *Turnaround*: idle time, while radios change direction and the parties compute | each round | `turnaround_ms` | 100 |
-#
-# The pilots are simulated, with the estimation errors that they leave ({doc}`imperfect_links`). Feedback
-# and scale factors are counted, and assumed to arrive exactly. We allow one channel use for an analog
-# coefficient, and four for a digital report: eight bits, at two bits a use. The turnaround of 0.1 ms is
-# an assumption that suits dedicated hardware, and we vary it below.
-#
-# **A fading block** lasts 10 ms, or 10,000 channel uses, and holds as many whole rounds as fit. The
-# paper names no carrier or speed. At 2 GHz and a walking pace of 3 km/h, the largest Doppler shift is
-# $f_D = 5.6$ Hz. With scatterers all around, a channel's correlation after a time $t$ is
-# $J_0(2\pi f_D t)$, which after 10 ms is still 0.97. We hold the channel constant within a block, and
-# draw the next one independently. So every round fits into one block, as the paper assumes, while its own
-# rounds would span a hundred. A stored run designs up to 100 blocks, and then meets them again.
-#
-# **The downlink** has 30 dBm for all edge servers together, or 21 dBm each, in place of the paper's
-# 100 dBm. LTE allows a local-area base station 24 dBm {cite}`3gpp36104`.
-#
-# This is where the channel uses of the two headline runs go:
-
-# %% tags=["hide-input"]
-HEADLINES = {f"{run.over_air:.1%}": run for run in (equal, high)}
-shares = {}
-for accuracy, run in HEADLINES.items():
-    parts = studies.airtime_saved.parts_of(run)
-    column = {"rounds": f"{run.rounds:,}", "samples a round": f"{run.batch_size:g}"}
-    column["channel uses"] = f"{run.channel_uses:,}"
-    column |= {purpose: f"{uses / run.channel_uses:.0%}" for purpose, uses in parts.items()}
-    shares[f"Run to {accuracy}"] = column
-pd.DataFrame(shares)
-
-# %% [markdown]
-# ### When the turnaround eats the gain
-#
-# Small batches need more rounds than full ones with the same optimiser, and every round waits. Here the
-# stored runs and their rivals all idle for the same time in each round. The runs stay as they are,
-# although a slow turnaround would call for larger batches.
-
-# %% tags=["hide-input"]
-adam = studies.airtime_saved.best_full_batch(medians, paper)
-races = {
-    f"Run to {equal.over_air:.1%}, against the paper": (equal, paper, "-"),
-    f"Run to {equal.over_air:.1%}, against full batches with Adam": (equal, adam, "--"),
-    f"Run to {high.over_air:.1%}, against the paper": (high, paper, ":"),
-}
-turnarounds_ms = np.geomspace(0.01, 10_000, 49)
-fig, ax = plt.subplots()
-for label, (run, rival, dash) in races.items():
-    gains = [studies.airtime_saved.gain(run, rival, ms) for ms in turnarounds_ms]
-    ax.loglog(turnarounds_ms, gains, dash, label=label)
-ax.axhline(1, color=plots.BLACK, linewidth=0.8)
-ax.set(xlabel="Turnaround of a round (ms)", ylabel="Rival's time over ours")
-ax.legend()
-caption(
-    "The gain in airtime against the turnaround. Below the level line, the rival finishes first.",
-    "Stored: the rounds and batches of the runs in the first figure, timed at 1 MHz.",
-)
 
 # %% tags=["remove-cell"]
-times = studies.airtime_saved.times
-for ms in (1, 10):
-    glue(f"less_equal_{ms}ms", times(studies.airtime_saved.gain(equal, paper, ms)))
-    glue(f"less_high_{ms}ms", times(studies.airtime_saved.gain(high, paper, ms)))
-glue("less_even_adam", report.rounded(studies.airtime_saved.break_even_ms(equal, adam)))
-glue("less_even_high", report.rounded(studies.airtime_saved.break_even_ms(high, paper)))
-glue("less_equal_rounds", equal.rounds)
-glue("less_adam_rounds", adam.rounds)
+def count(uses):
+    return f"{float(report.rounded(uses)):,.0f}"
+
+
+needed = {name: saved.uses_needed(race, name, paper.accuracy) for name in race.learner.unique()}
+for learner in ("neural", "upload", "upload_pooled", "neural_instant_design", "fewer_neural"):
+    glue(f"less_needs_{learner}", count(needed[learner]))
+glue("less_central_steps", studies.rivals.LEARNERS["upload"]["start"]["most_steps"], ",")
+glue("less_paper", paper.accuracy, ".1%")
+largest = race.query("learner == 'upload'").iloc[-1]
+at_largest = race[race.budget == largest.budget].set_index("learner").over_air
+glue("less_largest", largest.budget / 1e6, "g")
+for learner in ("neural", "upload"):
+    glue(f"less_largest_{learner}", at_largest[learner], ".1%")
+for learner in ("upload", "upload_pooled"):
+    uses = race[race.learner == learner].uses_a_prediction
+    glue(f"less_prediction_{learner}", " or ".join(f"{value:g}" for value in sorted(set(uses))))
 
 # %% [markdown]
-# The large factors need a quick turnaround. At 1 ms, the run to the paper's accuracy is
-# {glue:text}`less_equal_1ms` times shorter than the paper's, and the run to {glue:text}`less_high` is
-# {glue:text}`less_high_1ms` times shorter. At 10 ms the factors are {glue:text}`less_equal_10ms` and
-# {glue:text}`less_high_10ms`. The longer run's gain is gone at **{glue:text}`less_even_high` ms**. The
-# shorter one has only {glue:text}`less_equal_rounds` rounds, fewer than the paper's 500, and so always
-# beats the paper. Against full batches with Adam, which need about {glue:text}`less_adam_rounds` rounds
-# with neural sub-models, its gain is gone at **{glue:text}`less_even_adam` ms**.
+# In the stored runs, small batches reach the paper's {glue:text}`less_paper` on
+# **{glue:text}`less_needs_neural` channel uses** in place of 500 million. Uploading the pixels needs
+# **{glue:text}`less_needs_upload`**.
+#
+# A trained model's scores must be summed over the uplink too. We call the accuracy with that noise
+# the accuracy *over the air*, and that with an exact sum the *clean* one. The paper's is clean.
+#
+# ## Why not upload the features?
+#
+# The rival has the same networks, power, fronthaul, pilots and tuning. Its devices take turns in a
+# few groups. A group sends its pixels at once as analog symbols, the edge servers quantise uniformly,
+# and the central server separates the devices with a linear minimum mean squared error receiver. It
+# then trains a network with one hidden layer on what has arrived, for at most
+# {glue:text}`less_central_steps` steps. A second version averages neighbouring pixels before it sends them.
+#
+# - **In training, vertical learning saves no airtime.** Averaged pixels reach the paper's accuracy on
+#   {glue:text}`less_needs_upload_pooled` channel uses. Small batches would need
+#   {glue:text}`less_needs_neural_instant_design` even if designing their links took no time. On
+#   {glue:text}`less_largest` million, which carry all images, vertical learning has
+#   {glue:text}`less_largest_neural` and the upload {glue:text}`less_largest_upload`. A larger central
+#   model, or more steps, would cost the rival no airtime.
+# - **For each prediction, it gains.** Ten summed scores take 5 channel uses, however many devices and
+#   features there are. An image's pixels take {glue:text}`less_prediction_upload`, and averaged ones
+#   {glue:text}`less_prediction_upload_pooled`.
+# - **In privacy, it trades one leak for another.** The upload shows the central server every image,
+#   and tells the devices nothing. Vertical learning sends no pixel, but its scores tell the central
+#   server about the images, and its downlink tells the devices the labels ({doc}`privacy`).
 #
 # ## Where the gain comes from
 #
-# The paper did not set out to save airtime, so its 500 rounds are an easy rival. We therefore change one
-# thing at a time, and ask how many channel uses reach its {glue:text}`less_paper`. The counts are
-# interpolated between the stored budgets, and another order of the changes would give other factors.
+# The paper did not set out to save airtime, so it is an easy rival. We change one thing after another,
+# and interpolate between the stored budgets for the channel uses that reach its accuracy. Another order
+# would give other factors.
 
 # %% tags=["hide-input"]
-CHANGES = {
-    "paper": "stopped early, over error-free links",
-    "full_batch": "with Adam, a falling step and λ = 0",
-    "linear": "with small batches, noise and overheads",
-    "neural": "with neural sub-models",
-}
-needed = {"The paper as printed": paper.channel_uses}
-for learner, change in CHANGES.items():
-    needed[f"… {change}"] = studies.airtime_saved.uses_needed(medians, learner, paper.accuracy)
-needed = pd.Series(needed)
-factors = needed.shift(fill_value=paper.channel_uses) / needed
+steps = pd.Series(
+    {
+        "The paper as printed": paper.channel_uses,
+        "… stopped early, over error-free links": needed["paper"],
+        "… on both parts of the symbol": needed["paper"] / 2,
+        "… with Adam, a falling step and λ = 0": needed["full_batch"],
+        "… with fewer samples, all in every round": needed["fewer_linear"],
+        "… with neural sub-models": needed["fewer_neural"],
+        "… with small batches": needed["neural_ideal"],
+        "… with noise and overheads": needed["neural_instant_design"],
+        "… and the time of each design": needed["neural"],
+    }
+)
+factors = steps.shift(fill_value=paper.channel_uses) / steps
 pd.DataFrame(
     {
-        "Channel uses": [f"{float(report.rounded(uses)):,.0f}" for uses in needed],
+        "Channel uses": steps.map(count),
         "Factor of this change": factors.map(report.rounded),
-        "Factor so far": [
-            f"{float(report.rounded(paper.channel_uses / uses)):,g}" for uses in needed
-        ],
+        "Factor so far": [f"{float(report.rounded(steps.iloc[0] / uses)):,g}" for uses in steps],
     }
 )
 
 # %% tags=["remove-cell"]
-glue("less_equal_samples", equal.rounds * equal.batch_size, ",.0f")
-last_linear = medians.query("learner == 'linear'").iloc[-1]
-glue("less_linear_budget", last_linear.budget, ",")
-glue("less_linear", last_linear.over_air, ".1%")
-glue("less_neural", neural.set_index("budget").over_air[last_linear.budget], ".1%")
-tuning = studies.stored("less_airtime_tuning")
-last_tuned = tuning[tuning.learner == "neural"].query("budget == budget.max()")
-by_penalty = last_tuned.groupby("power_penalty").over_air.max()
-glue("less_tuned_budget", last_tuned.budget.max(), ",")
-glue("less_without_penalty", by_penalty.iloc[0], ".1%")
-glue("less_with_penalty", by_penalty.iloc[-1], ".1%")
+equal = saved.first_reaching(race, "neural", paper.accuracy)
+fewer = saved.first_reaching(race, "fewer_neural", paper.accuracy)
+glue("less_fewer_samples", fewer.samples, ",.0f")
+glue("less_over_fewer", report.rounded(needed["fewer_neural"] / needed["neural"]))
+glue("less_momentum", equal.momentum, "g")
+highest = studies.stored("less_airtime_long")
+glue("less_highest", highest.over_air.median(), ".1%")
+glue("less_highest_budget", highest.budget.max() / 1e6, "g")
 
 # %% [markdown]
-# Batches matter most. The run that passes the paper's accuracy meets only
-# {glue:text}`less_equal_samples` images, once each. No method with full batches can match that, since its
-# first round alone costs a million channel uses. Neural sub-models add a smaller factor. Their lead
-# grows with the budget: on {glue:text}`less_linear_budget` channel uses they reach {glue:text}`less_neural`,
-# and linear ones {glue:text}`less_linear`.
+# Most of the gain needs no small batch. Adam, neural sub-models and {glue:text}`less_fewer_samples` images
+# in place of 50,000 bring the count to {glue:text}`less_needs_fewer_neural`. Small batches gain again, but
+# lose much of that to their overheads. They end a factor of
+# {glue:text}`less_over_fewer` ahead of that rival, which pays for none.
 #
-# **How we tuned.** The paper trains on 50,000 of the 60,000 training images. We chose the
-# hyperparameters by the accuracy over the air on the other 10,000, with one run of each candidate on one
-# network. The grid is small. Every learner with Adam tried the same four steps, from 0.002 to 0.03, and
-# full batches also 0.075. Small batches also tried two sizes, and $\gamma = 0$ or $0.005$. A budget that was
-# not tuned takes the choice of the next smaller one that was. The {doc}`stored studies <studies>` hold all
-# candidates. At {glue:text}`less_tuned_budget` channel uses, the best neural one scores
-# {glue:text}`less_with_penalty` with the power penalty and {glue:text}`less_without_penalty` without.
+# **Tuning.** One search serves every learner with Adam. It moves one hyperparameter at a time along a
+# ladder of values, while the accuracy rises on 5,000 training images that the paper leaves unused. It runs
+# on networks of its own, at one or two budgets, and other budgets take the nearest choice. It covers the step
+# and Adam's momentum $\beta_1$, and where they apply the batch, the power penalty below, the samples, and the
+# upload's groups, averaging and passes. Short runs want little momentum: ours takes
+# {glue:text}`less_momentum` in place of the usual 0.9. The models' widths were not searched, and Adam and
+# $\lambda = 0$ come from experiments that saw the test set.
 #
-# The ranges of that grid, $\lambda = 0$ and the choice of Adam come from first experiments that did
-# look at the test set. The 64 hidden units and the size of $\gamma$ come from a few runs on the unused
-# images.
+# **Longer runs** reach {glue:text}`less_highest` over the air on {glue:text}`less_highest_budget` million
+# channel uses, with real symbols and instant designs. That takes a small network at the central server
+# ({doc}`your_learner`), $\lambda > 0$, and devices that stay silent for a random share of their samples, a form of
+# dropout {cite}`srivastava2014dropout`.
 #
-# ## How far it goes
+# ## What is counted
+#
+# **Both parts of the symbol.** The paper sends real numbers over a complex channel. We send
+# $(s_1 + j s_2)/\sqrt{2}$, on both links and in the upload. That halves the channel uses, and doubles each
+# number's noise variance. With estimated channels, each part also leaks into the other. The runs include
+# both effects, and tests compare them with links simulated antenna by antenna.
+#
+# A round with $b$ samples and $R$ classes then takes $bR$ channel uses, up and down together. Beside so
+# few, the overheads matter:
+#
+# | Overhead | When | Channel uses |
+# |---|---|---|
+# | *Pilots*, on both links | each fading block | $2\tau$ |
+# | *Feedback*: each device returns its downlink estimates, and is told its transmit scalar | each fading block | $K(NM + 1)$ |
+# | *Design*: idle time while the central server designs the links | each fading block | `design_ms` |
+# | *Scale factors*: each device reports its power, and the central server announces two factors | each round | $4(K + 2)$ |
+# | *Turnaround*: idle time while radios change direction, parties compute, and messages and scale factors cross the fronthaul | each round | `turnaround_ms` |
+#
+# Pilots are simulated, with the errors that they leave ({doc}`imperfect_links`). Feedback and scale
+# factors are assumed to arrive exactly, in one channel use for an analog coefficient and four for a
+# digital report. The upload pays only for uplink pilots and for scale factors, once a block. The first
+# stored run to pass the paper's accuracy spends its budget so:
+
+# %% tags=["hide-input"]
+charged = studies.rivals.OVERHEADS
+its_settings = studies.rivals.SETTINGS.replace(
+    batch_size=int(equal.batch_size), rounds=int(equal.rounds)
+)
+parts = pd.Series(charged.parts(its_settings, saved.CLASSES))
+print(f"{equal.rounds:g} rounds of {equal.batch_size:g} samples, {parts.sum():,} channel uses")
+pd.DataFrame(
+    {"Channel uses": parts.map("{:,}".format), "Share": (parts / parts.sum()).map("{:.0%}".format)}
+)
 
 # %% tags=["remove-cell"]
-tiny = medians[medians.budget == paper.channel_uses // 10_000].set_index("learner")
-glue("less_tiny", tiny.over_air["neural"], ".1%")
-glue("less_tiny_clean", tiny.accuracy["neural"], ".1%")
-glue("less_tiny_ideal", tiny.over_air["neural_ideal"], ".1%")
-samples_met = tiny.rounds * tiny.batch_size
-glue("less_tiny_samples", samples_met["neural"], ",.0f")
-glue("less_tiny_ideal_samples", samples_met["neural_ideal"], ",.0f")
-glue("less_longest_factor", times(paper.channel_uses / longest.channel_uses))
-glue("less_longest", longest.over_air, ".1%")
-
-(highest,) = medians.query("learner == 'server_network'").itertuples()
-glue("less_highest_factor", times(paper.channel_uses / highest.channel_uses))
-glue("less_highest_trials", highest.trials)
-glue("less_highest", highest.over_air, ".1%")
-glue("less_highest_clean", highest.accuracy, ".1%")
-tried = studies.stored("less_airtime_long_tuning")
-glue("less_tried", len(tried))
-glue("less_tried_best", tried.over_air.max(), ".1%")
-glue("less_tried_no_network", tried.query("server_units == 0").over_air.max(), ".1%")
-glue("less_tried_no_dropout", tried.query("dropout == 0").over_air.max(), ".1%")
+for name in ("design_ms", "turnaround_ms", "coherence_ms"):
+    glue(f"less_{name}", getattr(charged, name), "g")
+glue("less_downlink_dbm", its_settings.downlink_power_dbm, "g")
+slow = dataclasses.replace(charged, turnaround_ms=1)
+glue("less_slow_turnaround", count(slow.total(its_settings, saved.CLASSES)))
 
 # %% [markdown]
-# We aimed at the paper's accuracy on 10,000 times fewer channel uses, and at 90% over the air. We
-# reached neither.
+# The stored runs make five assumptions.
 #
-# **On 10,000 times fewer**, the neural learner reaches {glue:text}`less_tiny` over the air, and
-# {glue:text}`less_tiny_clean` clean. What stops it is the number of samples: the budget pays for
-# {glue:text}`less_tiny_samples`. With error-free links and no overheads it would pay for
-# {glue:text}`less_tiny_ideal_samples`, and reach {glue:text}`less_tiny_ideal`. So even a perfect radio
-# falls short, and the next gain must come from fewer channel uses for each sample. The paper sends
-# real numbers over a complex channel, and using both parts would halve the messages, at half the power for each number. We did not simulate that.
+# - **A design** takes {glue:text}`less_design_ms` ms, as the uplink's does on one core
+#   ({doc}`performance`). The downlink's runs beside it.
+# - **A turnaround** takes {glue:text}`less_turnaround_ms` ms, which needs dedicated hardware. At 1 ms,
+#   the rounds above would take {glue:text}`less_slow_turnaround` channel uses.
+# - **A fading block** lasts {glue:text}`less_coherence_ms` ms, and holds as many whole rounds as fit. At
+#   2 GHz and walking pace, a channel's correlation after that time is still 0.97. The paper's own rounds
+#   would span a hundred blocks.
+# - **One channel estimate serves the whole band**, so the fading is flat. With a delay spread of 130 ns,
+#   that correlation would hold over only about 300 kHz, which triples pilots, feedback and designs.
+# - **The downlink** has {glue:text}`less_downlink_dbm` dBm for all edge servers together, in place of the
+#   paper's 100 dBm. LTE allows one local-area base station 24 dBm {cite}`3gpp36104`.
 #
-# **Towards 90%**, more airtime alone gained little. On {glue:text}`less_longest_factor` times fewer
-# channel uses than the paper, one network reaches {glue:text}`less_longest`, with hyperparameters that were
-# tuned for a shorter run. So we change the model, in
-# ways that leave the messages' size alone. The central server passes each sum through a small network
-# of its own, which can weigh one device's pixels by another's ({doc}`your_learner`). Against overfitting,
-# $\lambda$ is above zero, and each device stays silent for a random share of its training samples, which is a
-# form of *dropout* {cite}`srivastava2014dropout`. `train_on_budget` takes `server_units` and `dropout`.
+# ## A small run of your own
 #
-# This reaches **{glue:text}`less_highest` over the air**, on {glue:text}`less_highest_factor` times fewer
-# channel uses than the paper (the median of {glue:text}`less_highest_trials` networks). Its clean accuracy
-# is {glue:text}`less_highest_clean`, so the noise of a prediction makes up most of what is missing. We chose it
-# among {glue:text}`less_tried` candidates, whose ranges come from earlier runs on the unused images. There it
-# scores {glue:text}`less_tried_best`, against at most {glue:text}`less_tried_no_network` without the
-# network and {glue:text}`less_tried_no_dropout` without dropout.
-#
+# `train_on_budget` trains for as many rounds as a budget pays for, and tests through the same links. As
+# in the stored runs, all messages are divided by the size of the strongest, so the noise in the sum grows
+# with that device's scores. $G$ says nothing about this. So device $k$ adds a *power penalty*
+# $\tfrac{\gamma}{2} \|s_{ik}\|^2$ to the loss of sample $i$. It only has to add $\gamma s_{ik}$ to its
+# copy of $G$, so nothing more is sent.
+
+# %%
+your_run()
+
+# %% [markdown]
 # ## Does the radio design still matter?
 #
-# We redo the paper's Fig. 5 with small batches, and test over the air. This is a side study, with one
-# modest budget. The hyperparameters stay those that were chosen for the joint design at 180 Mbps.
+# This stored study redoes the paper's Fig. 5 with small batches, and tests over the air. It sends real
+# symbols, charges no time for a design, and keeps $\beta_1 = 0.9$.
 
 # %% tags=["hide-input"]
 redone = studies.stored("less_airtime_capacity")
@@ -421,32 +355,23 @@ caption(
 report.offer_csv(redone, "less_airtime_capacity")
 
 # %% tags=["remove-cell"]
-paired = redone.pivot(index=["learner", "capacity_mbps", "trial"], columns="scheme")["over_air"]
-typical = paired.groupby(["learner", "capacity_mbps"]).median()
-for scheme in typical:
-    for mbps in (10, 180):
-        glue(f"less_{scheme}_{mbps}", typical[scheme]["neural", mbps], ".1%")
-leads = (paired["joint"] - paired["baseline2"]).groupby(["learner", "capacity_mbps"]).median()
-for learner in ("neural", "linear"):
-    glue(f"less_lead_{learner}", 100 * leads[learner, 40], ".1f")
-clean = redone.query("learner == 'neural' and capacity_mbps == 40")
-clean = clean.pivot(index="trial", columns="scheme", values="accuracy")
-glue("less_lead_clean", 100 * (clean["joint"] - clean["baseline2"]).median(), ".1f")
-fig5 = studies.stored("capacity").query("capacity_mbps == 40")
-fig5 = fig5.pivot(index="trial", columns="scheme", values="test_accuracy")
-glue("less_lead_paper", 100 * (fig5["joint"] - fig5["baseline2"]).median(), ".1f")
+neural = redone.query("learner == 'neural'")
+for scheme, accuracy in neural.query("capacity_mbps == 10").groupby("scheme").over_air:
+    glue(f"less_{scheme}_10", accuracy.median(), ".1%")
+for name, runs, metric in [
+    ("air", neural, "over_air"),
+    ("clean", neural, "accuracy"),
+    ("paper", studies.stored("capacity"), "test_accuracy"),
+]:
+    paired = runs.query("capacity_mbps == 40").pivot(index="trial", columns="scheme", values=metric)
+    glue(f"less_lead_{name}", 100 * (paired["joint"] - paired["baseline2"]).median(), ".1f")
 
 # %% [markdown]
 # It matters more than the paper's figure shows. At 40 Mbps the joint design leads Baseline 2 by
-# {glue:text}`less_lead_paper` points in our Fig. 5, and by {glue:text}`less_lead_neural` points here. The
-# neural sub-models are not the cause, since with linear ones the lead is {glue:text}`less_lead_linear`
-# points. Most of it is lost in prediction: without that noise, the neural learner's lead would be
-# {glue:text}`less_lead_clean` points.
-#
-# At 10 Mbps, the neural learner reaches {glue:text}`less_combine_first_10` with combining first
-# ({doc}`combine_first`), {glue:text}`less_joint_10` with the joint design and
-# {glue:text}`less_baseline2_10` with Baseline 2. At 180 Mbps the choice hardly matters:
-# {glue:text}`less_combine_first_180`, {glue:text}`less_joint_180` and {glue:text}`less_baseline2_180`.
+# {glue:text}`less_lead_paper` points in our Fig. 5, and by {glue:text}`less_lead_air` here. Most of that
+# arises in prediction: the clean accuracies differ by {glue:text}`less_lead_clean` points. At 10 Mbps,
+# combining first ({doc}`combine_first`) reaches {glue:text}`less_combine_first_10`, the joint design
+# {glue:text}`less_joint_10` and Baseline 2 {glue:text}`less_baseline2_10`.
 #
 # ## Theorem 1 with batches
 #
@@ -480,14 +405,13 @@ glue("less_lead_paper", 100 * (fig5["joint"] - fig5["baseline2"]).median(), ".1f
 #   + \frac{1}{2\beta} \sum_{t=0}^{T-1} \rho^{T-t-1}\, \mathbb{E}\|e_t\|^2 .
 # $$ (less-bound)
 #
-# For $b = L$ this is Theorem 1 with $c = 1$. The transient does not depend on $b$, and the floor grows
-# about as $1/b$: a round of $b$ samples forgets the start as fast as a round of all. The links enter by
-# the same weighted sum as before, so the paper's designs also minimise this bound. The argument is
-# the usual one for stochastic gradients {cite}`bottou2018optimization`, with the links' term added.
+# For $b = L$ this is Theorem 1 with $c = 1$. The floor grows about as $1/b$, but the transient does not
+# depend on $b$. The links enter by the same weighted sum as before, so the paper's designs also minimise
+# this bound. It is the usual one for stochastic gradients {cite}`bottou2018optimization`, with the links'
+# term added.
 #
-# We check it on the first 200 samples at most, through the joint design's links for one fading draw, known
-# exactly, and with unit power. A large $\lambda = 1$ lets short runs settle. The loop below
-# obeys the assumptions: it draws fresh batches, and answers with Lemma 1's tangent in place of $G$.
+# We check it on a few samples and one fading draw, with a large $\lambda$ so that short runs settle. The
+# loop obeys the assumptions: it draws fresh batches, and answers with Lemma 1's tangent in place of $G$.
 
 # %%
 X, labels = data.train_features[:200].astype(float), data.train_labels[:200]
@@ -577,17 +501,13 @@ caption(
     f"Live: {L} samples, {plain.rounds} rounds, one run for each point.",
 )
 glue("less_loose", report.rounded((checked.bound / checked.gap).median()))
-glue("less_condition", report.rounded(2 * constants.beta / constants.alpha))
 
 # %% [markdown]
-# The bound lies about {glue:text}`less_loose` times above the gap. It is loose for the reason that
-# Theorem 1 is: it settles at $\mathbb{E}\|e\|^2 / 2\alpha$, and the gap near
-# $\mathbb{E}\|e\|^2 / 4\beta$, which is {glue:text}`less_condition` times less.
+# The bound is {glue:text}`less_loose` times the gap. Like Theorem 1, it settles at
+# $\mathbb{E}\|e\|^2 / 2\alpha$, while the gap tends to $\mathbb{E}\|e\|^2 / 4\beta$.
 #
-# The bound does not cover the system as built. There, one shuffle serves a whole pass through the data,
-# so the batches of a pass depend on each other. Their errors partly cancel, which tends to lower the gap.
-# The true $G$ also has the bias of {doc}`bias`, which no batch size removes. Adam, $\lambda = 0$ and neural
-# sub-models lie outside the theorem altogether, so the results above rest on simulation alone.
+# It does not cover the system as built, where one shuffle serves a whole pass, and the true $G$ has the
+# bias of {doc}`bias`. Adam, $\lambda = 0$ and neural sub-models lie outside the theorem altogether.
 #
 # ## Exercises
 #
@@ -596,9 +516,8 @@ glue("less_condition", report.rounded(2 * constants.beta / constants.alpha))
 #
 # ```{admonition} Solution
 # :class: dropdown
-# If a round has $o$ channel uses of overhead, a share $2bR / (2bR + o)$ of it carries samples. That is a
-# half at $b = o / 2R$, about 15 samples with the defaults. Much smaller batches meet far fewer samples.
-# Much larger ones meet hardly more, and take fewer steps.
+# If a round has $o$ channel uses of overhead, a share $bR / (bR + o)$ of it carries samples. Batches much
+# smaller than $o / R$ meet far fewer samples. Much larger ones meet hardly more, and take fewer steps.
 # ```
 
 # %% tags=["hide-cell"]
@@ -613,9 +532,8 @@ for b in sorted({1, max(batch_size // 4, 1), batch_size}):
 # ```{admonition} Solution
 # :class: dropdown
 # The cell below trains on a ninth of this page's capacity. The clean accuracy shows what the noise did
-# to training, and its lead over the other what the noise does to each prediction. The penalty trades
-# the first for the second. Prediction has another remedy: send each sample $n$ times and average,
-# which divides the noise variance by $n$ and takes $nR$ channel uses a prediction.
+# to training, and its lead over the other what the noise does to each prediction. The penalty aims at
+# the second.
 # ```
 
 # %% tags=["hide-cell"]
@@ -635,6 +553,5 @@ for penalty in (0, 0.05):
 # Both terms fall as $1/b$, so the batch size drops out. The downlink's is
 # $R \sigma^2_\mathrm{DL}$ times the mean of $\|x_i\|^2$, and $V$ is at most the mean of
 # $\|x_i\|^2 \|G_i\|^2$. They are level when $\sigma^2_\mathrm{DL}$ is about the mean square of an entry
-# of $G$. So with small batches, a downlink with a signal-to-noise ratio of 10 dB adds only about a tenth
-# to an error that is there anyway. With full batches, the links' noise is the only error.
+# of $G$.
 # ```

@@ -72,6 +72,10 @@ _PLOTLY_FIGURES = "embed explore_bits explore_sweep"
 
 #: Functions that have left a package, and the modules that hold them.
 MOVED_NAMES = {
+    **{
+        f"{_BOOK}.studies.airtime_saved.{name}": f"{_LIBRARY}._released.airtime_medians"
+        for name in ("best_full_batch", "break_even_ms", "gain", "medians", "parts_of")
+    },
     f"{_BOOK}.notebook.report.show_differences": f"{_LIBRARY}._released.differing_settings",
     f"{_BOOK}.studies.short_rounds.Dropout": f"{_LIBRARY}._released.link_wrappers",
     f"{_BOOK}.studies.short_rounds.PowerPenalty": f"{_LIBRARY}._released.link_wrappers",

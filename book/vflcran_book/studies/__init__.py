@@ -12,6 +12,7 @@ from . import (
     privacy_features,
     privacy_labels,
     privacy_sums,
+    rivals,
     savings,
     short_rounds,
 )
@@ -36,6 +37,7 @@ __all__ = [
     "privacy_features",
     "privacy_labels",
     "privacy_sums",
+    "rivals",
     "savings",
     "short_rounds",
     "stored",

@@ -20,6 +20,7 @@ from . import (
     privacy_features,
     privacy_labels,
     privacy_sums,
+    rivals,
     signals,
 )
 from .definition import Study, by_name
@@ -37,6 +38,7 @@ _TOPICS = (
     signals,
     less_airtime,
     long_runs,
+    rivals,
     privacy_labels,
     privacy_features,
     privacy_sums,

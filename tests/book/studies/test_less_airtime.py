@@ -198,17 +198,6 @@ def test_the_gain_is_gone_where_both_take_equally_long():
     assert airtime_saved.break_even_ms(run, rival._replace(rounds=500)) == math.inf
 
 
-def test_the_headline_names_its_rivals_and_never_rounds_a_gain_up():
-    runs = studies.stored("less_airtime").query("learner == 'neural'")
-    medians = runs.groupby("channel_uses").over_air.median()
-    factor = 500e6 / medians[medians >= airtime_saved.paper_point().accuracy].index.min()
-    headline = airtime_saved.headline()
-    said = float(headline.split("pass that on ")[1].split()[0].replace(",", ""))
-    assert 0.9 * factor < said <= factor
-    assert "500 million" in headline
-    assert "full batches" in headline
-
-
 def test_the_learner_descends_as_one_model_in_torch_does():
     settings = SMALL.replace(schedule="constant", batch_size=None, rounds=3, regularization=0.01)
     data = vfl.dataset_for(settings)

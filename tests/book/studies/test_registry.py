@@ -109,6 +109,12 @@ def test_a_measure_is_computed_only_where_it_is_missing(name, tiny, tmp_path, mo
     recipe = studies.less_airtime.chosen("linear", 50_000) | {"budget": 100, "batch_size": 4}
     own_recipe = short.measure.plan.get("recipes", [{}])[0]  # it may have further options
     quick["recipes"] = {"recipes": [own_recipe | recipe]}
+    sizes = {"batch_size": 4, "samples": 20, "pooling": 1}
+    quick["learners"] = {"learners": {}}
+    for learner, plan in short.measure.plan.get("learners", {}).items():
+        start = {key: sizes.get(key, value) for key, value in plan["start"].items()}
+        budget = 400 if start["kind"] == "error_free" else 4000
+        quick["learners"]["learners"][learner] = {"start": start, "budgets": [budget], "tuned": []}
     quick["tuning"] = {"tuning": False}  # only named data has images left over
     if name == "combine_first_savings":
         quick["samples"] = {"capacities_mbps": [6], "margins_db": [3], "samples": 20}

@@ -4,10 +4,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vflcran_lib as vfl
-from vflcran_book.studies import rivals
+from vflcran_book import studies
+from vflcran_book.studies import airtime_saved, rivals
 from vflcran_book.studies.complex_links import ComplexLinks, paired, unpaired
 from vflcran_book.studies.overheads import Overheads
 from vflcran_book.studies.raw_upload import Upload, separate
+from vflcran_book.studies.recipes import follow
 from vflcran_lib import design, radio
 from vflcran_lib.errors import InputError
 from vflcran_lib.links.variances import downlink_weights
@@ -153,3 +155,33 @@ def test_the_search_climbs_to_the_peak_and_leaves_what_is_off_its_ladder():
     ladders = {"a": [0, 1, 2, 3, 4, 5], "b": [0, 1, 2, 3], "c": [1, 2]}
     tried = rivals.climb({"a": 0, "b": 3, "c": 0}, ladders, score)
     assert max(tried, key=score) == {"a": 4, "b": 1, "c": 0, "score": 0}
+
+
+@pytest.mark.parametrize(("learner", "budget"), [("neural", 50_000), ("upload_pooled", 20_000)])
+def test_a_stored_run_follows_from_the_best_candidate_and_its_seed(full_data, learner, budget):
+    point = f"learner == '{learner}' and budget == {budget}"
+    tried = studies.stored("less_airtime_race", table="tuning").query(point)
+    best = tried.loc[tried.score.idxmax(), list(rivals.LADDERS)].dropna()
+    start = rivals.LEARNERS[learner]["start"]
+    recipe = start | {name: type(start[name])(value) for name, value in best.items()}
+    fresh = follow(recipe, budget, full_data, rivals.SETTINGS, rivals.OVERHEADS, trial=1)
+    (row,) = studies.stored("less_airtime_race").query(f"{point} and trial == 1").itertuples()
+    assert fresh["channel_uses"] == row.channel_uses <= budget
+    assert fresh["over_air"] == pytest.approx(row.over_air, abs=0.004)
+
+
+def test_stored_budgets_lie_on_both_sides_of_the_papers_accuracy():
+    """Otherwise the channel uses that reach it would be no interpolation."""
+    accuracies = airtime_saved.race().groupby("learner").over_air
+    goal = airtime_saved.paper_point().accuracy
+    assert (accuracies.first() < goal).all()
+    assert (accuracies.max() >= goal).all()
+
+
+def test_the_headline_lies_between_two_stored_runs():
+    medians = studies.stored("less_airtime_race").query("learner == 'neural'")
+    medians = medians.groupby("channel_uses").over_air.median()
+    found = airtime_saved.finding()
+    passes = medians >= found.accuracy
+    assert medians.index[~passes].max() <= 1e6 * found.seconds <= medians.index[passes].min()
+    assert f"{found.seconds:.1g} s of airtime instead of 500 s" in airtime_saved.headline()
