@@ -4,32 +4,29 @@
 #   vflcran:
 #     follows: [channel, data, intercept, uplink_power_dbm, fronthaul, restarts, coherence_rounds, regularization, learning_rate]
 #     varies: [label_epsilon]
-#     lists: {downlink_powers_dbm: downlink_power_dbm}
-#     quick: servers=2 devices=4 rounds=6 rounds_heard=3 train_size=200 label_epsilon=1
+#     quick: signal_power=measured servers=2 devices=4 rounds=6 rounds_heard=3 train_size=200 label_epsilon=1
 # ---
 
 # %% [markdown]
 # # Who learns what
 #
-# Privacy is the reason for federated learning. The paper {cite}`shi2024vertical` argues that the
-# data stays private because the central server receives only the sum of the devices' scores. Its
-# premise is sound: no feature and no model is ever sent. And it says this of error-free links,
-# before Cloud-RAN enters.
+# The paper {cite}`shi2024vertical` argues that the data stays private, because the central server
+# receives only the sum of the devices' scores. Its premise is sound: no feature and no model is ever
+# sent. But messages that are computed from data tell something about it. Here every party follows the
+# protocol, and then studies what it has received. Our estimators are simple, so better ones may find
+# more.
 #
-# But messages that are computed from data tell something about it. Here every party follows the
-# protocol, and then studies what it has received. We compare what it finds with what it could have
-# guessed without any message. Our estimators are simple, so better ones may find more.
-#
-# | Party | Receives | Works out | Defence |
+# | Party | Uses | Works out | Defence |
 # |---|---|---|---|
-# | A device | its copy of $G$ | the labels | randomised labels, at a small price |
-# | The central server | every antenna's signal | much of the images | only a partial one |
+# | The central server | the sums | which images are alike | noise, in part |
+# | The central server | the antennas, and some known images | much of the other images | masks, in part |
+# | A device | its copy of $G$ | the labels and the sum | randomised labels, for the labels |
 
 # %% tags=["parameters"]
 downlink_powers_dbm = [-20.0, 0.0, 20.0, 100.0]  # powers of all servers together (dBm)
 label_epsilon = 2.0  # ε of the protected run; smaller is more private
 rounds = 80  # training rounds
-rounds_heard = 20  # rounds that a party studies: a device the first, the central server the last
+rounds_heard = 20  # studied rounds: the first for the labels, the last for the antennas
 signal_power = "unit"  # unit sends scores as they are, measured scales them to the power limit
 capacity_mbps = 200.0  # total fronthaul capacity (Mbps), or inf
 servers = 8  # edge servers
@@ -45,10 +42,12 @@ import dataclasses
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from IPython.display import display
 
 import vflcran_lib as vfl
 from vflcran_book import claims, studies
-from vflcran_book.notebook import caption, glue, is_rerun, report, start
+from vflcran_book.notebook import caption, glue, report, start
+from vflcran_book.studies import privacy_features, privacy_labels, privacy_sums
 from vflcran_lib import plots, protocol
 
 settings = start("privacy", globals())
@@ -57,9 +56,15 @@ rounds_heard = min(rounds_heard, rounds)
 data = vfl.dataset_for(settings)
 samples = vfl.checks.whole("train_size", len(data.train_labels), 20, np.inf)
 
+# Networks differ widely in what a device can read, so take the median of the stored ones.
+by_power = studies.stored("privacy_labels")
+reading = by_power.groupby("trial").found_by_best.mean().sort_values()
+trial = 0 if settings.channels else int(reading.index[len(reading) // 2])
+
+# %% tags=["hide-input"]
 LIVE = (
-    f"Live: one network with K = {devices}, N = {servers}, M = {antennas}, C = {capacity_mbps:g} "
-    f"Mbps, and {samples:,} training samples."
+    f"Live: network {trial}, with K = {devices}, N = {servers}, M = {antennas}, "
+    f"C = {capacity_mbps:g} Mbps, and {samples:,} training samples."
 )
 
 
@@ -68,246 +73,198 @@ def origin(name):
     return f"Stored with the book: medians of {study.settings.trials} networks; {study.size}."
 
 
-# %% [markdown]
-# ## A device reads the labels
-#
-# For a sample with the one-hot label $\mathbf y$, the central server broadcasts
-# $G = \operatorname{softmax}(\hat{\mathbf s}) - \mathbf y$. Its only negative entry is at the label.
-# So a device takes the smallest entry of its copy. Over several rounds it first adds its copies up,
-# and gives the less noisy ones more weight. Such leaks through gradients are known from split
-# learning {cite}`li2021leakage`.
-#
-# **Side knowledge:** none for one round, and the device's own noise variances for several. To guess
-# without messages, we give the device far more: all test samples with their labels. It lets the 15
-# that are nearest in its own features vote.
+def draw_samples(pictures):
+    """Draw the first ten samples of each array in a row. The first array sets the shades."""
+    scaling = data.preparation.scaling
+    is_picture = len(data.image_shape or ()) == 2
+    strips = []
+    for features in pictures.values():
+        if is_picture:
+            pixels = features[:10] * scaling.spread + scaling.shift
+            strips.append(np.hstack(list(pixels.reshape(-1, *data.image_shape))))
+        else:  # a table's samples are drawn as columns
+            strips.append(features[:10].T)
+    shades = {"cmap": "gray_r", "vmin": strips[0].min(), "vmax": strips[0].max()}
+    _, axes = plt.subplots(len(pictures), 1, figsize=(7, 0.56 * len(pictures)))
+    for ax, name, strip in zip(axes, pictures, strips, strict=True):
+        ax.imshow(strip, aspect="equal" if is_picture else "auto", **shades)
+        ax.set(xticks=[], yticks=[], frame_on=False)
+        ax.set_ylabel(name, rotation=0, ha="right", va="center")
 
+
+# %% [markdown]
+# ## The sums show which images are alike
+#
+# Take the paper on its own terms, which are those of error-free links: the central server sees only
+# sums, and knows no image. Let the $L$
+# rows of $\mathbf X$ hold the samples' features, and let $\mathbf W_t$ stack all devices' weights. In
+# round $t$ the sums are $\mathbf S_t = \mathbf X \mathbf W_t$, and the central server answers with
+# $\mathbf G_t$. The weights start at zero, and a step of size $\mu$ is
+# $\mathbf W_{t+1} = (1 - 2\lambda\mu) \mathbf W_t - \frac\mu L \mathbf X^\mathsf{T} \mathbf G_t$. So
+#
+# $$
+# \mathbf W_t = \mathbf X^\mathsf{T} \mathbf B_t, \qquad
+# \mathbf B_{t+1} = (1 - 2\lambda\mu) \mathbf B_t - \tfrac\mu L \mathbf G_t, \qquad \mathbf B_0 = \mathbf 0,
+# $$ (privacy-probes)
+#
+# and the central server can compute $\mathbf B_t$ from its own answers. Put all rounds side by side. Then
+# $\mathbf B^\mathsf{T} \mathbf S = \mathbf W^\mathsf{T} \mathbf W$, and it can form
+#
+# $$
+# \mathbf Z = \mathbf S (\mathbf B^\mathsf{T} \mathbf S)^{-1/2}
+# = \mathbf X \, \mathbf W (\mathbf W^\mathsf{T} \mathbf W)^{-1/2}.
+# $$ (privacy-coordinates)
+#
+# The factor after $\mathbf X$ has orthonormal columns. So $\mathbf Z$ holds each image's coordinates
+# along the directions that the weights have explored, and $\mathbf Z \mathbf Z^\mathsf{T}$ is the Nyström
+# approximation of the *Gram matrix* $\mathbf X \mathbf X^\mathsf{T}$. That gives the distances between
+# the images, though not their pixels.
+#
+# {source}`~vflcran_book.studies.privacy_sums.coordinates` keeps only the directions that stand clear of
+# the noise, whose variance the central server knows. We then let it name each image's nearest neighbour.
 
 # %%
-def read_labels(copies, variances):
-    """Yield every device's guesses after each round. A round's copies are (devices, samples, R)."""
-    evidence = 0
-    for round_copies, round_variances in zip(copies, variances, strict=True):
-        evidence = evidence + round_copies / round_variances[:, None, None]
-        yield evidence.argmin(axis=2)
+error_free = privacy_sums.Transcript(data, settings, "error_free", trial)
+over_the_air = privacy_sums.Transcript(data, settings, "joint", trial)
 
-
-class KeptCopies:
-    def __init__(self, links):
-        self.links = links
-        self.uplink = links.uplink
-        self.copies = []
-
-    def downlink(self, message, t):
-        self.copies.append(self.links.downlink(message, t))
-        return self.copies[-1]
-
-
-def downlink_record(settings):
-    """Train for the rounds that a device studies, and return all copies of G and their noise."""
-    settings = settings.replace(rounds=rounds_heard)
-    links = vfl.make_links(settings, vfl.Scheme("downlink only", uplink="error_free"))
-    kept = KeptCopies(links)
-    vfl.run_protocol(data, settings, links=kept, record_every=rounds_heard)
-    return kept.copies, links.variances.downlink
-
-
-def shares_read(copies, variances):
-    """Return the share of the true labels that a device has right: (rounds, devices)."""
-    return np.mean([guess == data.train_labels for guess in read_labels(copies, variances)], axis=2)
-
-
-shares = {}
-for power in sorted(downlink_powers_dbm):
-    shares[power] = shares_read(*downlink_record(settings.replace(downlink_power_dbm=power)))
-guessed = studies.privacy_labels.guessed_from_features(data, devices)
+truth = privacy_sums.nearest_neighbours(data.train_features)
+exact = privacy_sums.nearest_neighbours(privacy_sums.coordinates(error_free))
+noisy = privacy_sums.nearest_neighbours(privacy_sums.coordinates(over_the_air))
 
 # %% tags=["hide-input"]
-by_power = studies.stored("privacy_labels")
-counterparts = by_power[(by_power.case != "fig4") & (by_power.heard <= rounds_heard)]
-
-figure, axes = plt.subplots(1, 2, sharey=True)
-panels = {
-    "The median device": (np.median, "found"),
-    "The device that does best": (np.max, "found_by_best"),
-}
-for ax, (title, (statistic, column)) in zip(axes, panels.items(), strict=True):
-    for index, (power, by_round) in enumerate(shares.items()):
-        look = {"marker": "os^vD"[index % 5], "markevery": (index % rounds_heard, 4)}
-        percent = 100 * statistic(by_round, axis=1)
-        (line,) = ax.plot(range(1, rounds_heard + 1), percent, label=f"{power:g} dBm", **look)
-        if is_rerun():
-            rows = counterparts[counterparts.downlink_power_dbm == power]
-            stored_percent = 100 * rows.groupby("heard")[column].median()
-            ax.plot(stored_percent, look["marker"], color=line.get_color(), fillstyle="none", ms=10)
-    ax.axhline(100 * statistic(guessed), color=plots.GREY, linestyle=":", label="No messages")
-    ax.set(title=title, xlabel="Rounds heard", ylim=(0, 104))
-    ax.locator_params(axis="x", integer=True)
-axes[0].set_ylabel("Labels right (%)")
-figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
-beside = " Open markers are stored medians at the same power." if is_rerun() else ""
+named = {"Nearest neighbour": truth, "From error-free sums": exact, "From noisy sums": noisy}
+neighbours = {name: data.train_features[rows] for name, rows in named.items()}
+draw_samples({"Sample": data.train_features} | neighbours)
 caption(
-    "The share of the training labels that a device reads, for each downlink power. A weak downlink "
-    "hides them from most devices, but not from one that is near an edge server.",
-    f"{LIVE} The uplink is error-free.{beside}",
+    "Ten samples, their nearest neighbours, and those that the central server names without seeing "
+    f"any. It is right for {np.mean(exact == truth):.0%} of the samples with error-free links, and "
+    f"for {np.mean(noisy == truth):.0%} with the joint design.",
+    f"{LIVE} All {rounds} rounds are heard.",
 )
-if is_rerun():
-    heard_settings = settings.replace(rounds=rounds_heard)
-    report.show_differences(heard_settings, studies.STUDIES["privacy_labels"].settings)
 
-at_paper = by_power.query("case == 'paper' and heard == 1")
-glue("privacy_read", at_paper.found.median(), ".0%")
-glue("privacy_guessed", at_paper.guessed.median(), ".0%")
-glue("privacy_label_trials", len(at_paper))
+# %% tags=["hide-input"]
+LINKS = {"error_free": "Error-free", "measured": "Measured power", "unit": "Unit power"}
+SHARES = {
+    "gram_error": "Error of the Gram matrix",
+    "found": "Neighbours found",
+    "found_by_average": "…by averaging the sums",
+    "guessed": "…from the labels",
+}
+geometry = studies.stored("privacy_sums")
+medians = geometry.groupby("links").median().rename(LINKS).rename_axis(None)
+table = medians[list(SHARES)].map("{:.1%}".format).rename(columns=SHARES)
+table.insert(0, "Directions", medians.directions.round().astype(int))
+display(table)
+caption(
+    "What the sums give away, with error-free links and with the joint design at two powers.",
+    origin("privacy_sums"),
+)
+report.offer_csv(geometry, "privacy_sums")
+for name, value in privacy_sums.headline().items():
+    glue(f"privacy_sums_{name}", value)
 
 # %% [markdown]
-# In {glue:text}`privacy_label_trials` stored networks at the 100 dBm of the paper's Fig. 5, the median
-# device has {glue:text}`privacy_read` of the labels right after one round. Without messages it has
-# {glue:text}`privacy_guessed`.
+# In the stored runs, error-free sums give away the nearest of {glue:text}`privacy_sums_images` images
+# for {glue:text}`privacy_sums_error_free` of them. The links' noise hides the weak directions, and
+# lowers that to {glue:text}`privacy_sums_noisy` at unit power, where scores are sent as they are. Plain
+# averaging of the sums then does almost as well. Measured power scales the scores up to the power
+# limit, which helps learning ({doc}`bias`) and the attack alike.
 #
-# ## The central server rebuilds the images
+# In the paper's favour: a neighbour is not a picture, and it is harder to name among the paper's 50,000
+# images. Error-free means double precision here, and the derivation needs linear sub-models and plain steps.
 #
-# In Cloud-RAN the central server does not receive a sum. It receives the quantised signal of every
-# antenna, and forms the sum itself. In round $t$, the real and imaginary parts for one channel use are
+# ## Known images reveal much of the others
+#
+# In Cloud-RAN the central server has more than the sum: it receives every antenna's quantised signal.
+# In round $t$, the real and imaginary parts for one channel use are
 #
 # $$
 # \mathbf r_t = \mathbf A_t \mathbf s + \mathbf n_t,
 # $$ (privacy-reception)
 #
 # where $\mathbf s$ holds one score of each device. Column $k$ of $\mathbf A_t$ is device $k$'s channel
-# times its transmit scalar, and $\mathbf n_t$ is the noise of the radio and the quantisers, with the
-# covariance $\mathbf N_t$. One round gives at most $2NM$ equations for $K$ scores. But the fading
-# changes while the scores settle, so rounds add up. For scores of power $p$ that stay as they are, the
-# linear estimate with the least mean squared error (LMMSE) is
+# times its transmit scalar, and the noise has the covariance $\mathbf N_t$. One round gives at most $2NM$
+# equations for $K$ scores. But the fading changes while the scores settle, so rounds add up. For settled
+# scores of a known power $p$, the best linear estimate is
 #
 # $$
 # \tilde{\mathbf s} = \Bigl(\tfrac1p \mathbf I + \sum_t \mathbf A_t^\mathsf{T} \mathbf N_t^{-1} \mathbf A_t \Bigr)^{-1}
 # \sum_t \mathbf A_t^\mathsf{T} \mathbf N_t^{-1} \mathbf r_t.
 # $$ (privacy-lmmse)
 #
-# The sum alone is the case in which $\mathbf A_t$ is one row of ones. `RecordedLinks` sends the last
-# rounds of a real training run at signal level, and keeps both views. Its downlink is error-free.
+# which {source}`~vflcran_book.studies.privacy_features.separated_scores` computes. For the sum alone,
+# $\mathbf A_t$ is one row of ones.
 #
-# **Side knowledge for the scores:** the channels and the design, which the central server has anyway,
-# and the mean power $p$.
+# Scores and the coordinates $\mathbf Z$ are linear in the pixels, with weights that the central server
+# does not know. Suppose that it knows some training images from elsewhere, which the paper does not
+# grant. It can then learn the way back by ridge regression
+# ({source}`~vflcran_book.studies.privacy_features.rebuilt_features`). Without messages, it guesses the mean of the
+# known images of the same class. We report $R^2$, the share of the unknown images' variance that it
+# explains.
 
 
 # %%
-def separate(receptions, power):
-    """Return the estimate of every device's scores: (devices, samples, classes)."""
-    matrix, vector = np.eye(devices) / power, 0
-    for mixing, covariance, values in receptions:
-        weighted = mixing.T @ np.linalg.inv(covariance)
-        matrix = matrix + weighted @ mixing
-        vector = vector + weighted @ values
-    return np.linalg.solve(matrix, vector).reshape(devices, samples, data.classes)
-
-
-def uplink_record(settings, **options):
-    links = studies.privacy_features.RecordedLinks(settings, rounds_heard, **options)
+def uplink_record(settings):
+    """Train with an error-free downlink, and keep the last rounds' signals at every antenna."""
+    links = privacy_features.RecordedLinks(settings, rounds_heard, trial=trial)
     vfl.run_protocol(data, settings, links=links, record_every=rounds)
     return links
 
 
-recorded = uplink_record(settings)
-score_power = np.mean(recorded.scores**2)
-estimates = {
-    "Labels only": np.zeros_like(recorded.scores),
-    "The sum": separate(recorded.sums, score_power),
-    "All antennas": separate(recorded.fronthaul, score_power),
+evidence = privacy_features.evidence(uplink_record(settings), error_free)
+known = max(samples // 10, 5)
+rebuilt = {
+    view: privacy_features.rebuilt_features(inputs, data, known)
+    for view, inputs in evidence.items()
 }
 
-# %% [markdown]
-# A device's scores are linear in its features, but the central server does not know the weights. It
-# can learn the way back from examples, by ridge regression.
-#
-# **Side knowledge for the features:** the labels, which it holds, and the true features of half of the
-# training samples, such as customers whom it knows from elsewhere. It rebuilds the other half. Without
-# messages, its guess is the mean of the known samples of the same class.
-
-# %%
-known = samples // 2
-
-
-def rebuild(scores):
-    """Return the features of the samples after the first `known`."""
-    labels = np.eye(data.classes)[data.train_labels]
-    inputs = np.hstack([*scores / np.sqrt(score_power), 30 * labels])  # labels are hardly penalised
-    seen = inputs[:known]
-    penalty = known / 2 * np.eye(inputs.shape[1])
-    weights = np.linalg.solve(seen.T @ seen + penalty, seen.T @ data.train_features[:known])
-    return inputs[known:] @ weights
-
-
-def explained(estimate, truth):
-    """Return R², the share of the variance between samples that the estimate explains."""
-    return 1 - np.mean((estimate - truth) ** 2) / truth.var(axis=0).mean()
-
-
-def findings(scores):
-    pairs = zip(scores, recorded.scores, strict=True)
-    by_device = [explained(estimate, truth) for estimate, truth in pairs if truth.any()]
-    return {
-        "R² of the median device's scores": np.median(by_device),
-        "R² of the features": explained(rebuild(scores), data.train_features[known:]),
-    }
-
-
-pd.DataFrame({view: findings(scores) for view, scores in estimates.items()}).T.round(2) + 0
-
 # %% tags=["hide-input"]
-SHOWN = 10
-pictures = {"True": data.train_features[known:]}
-pictures |= {view: rebuild(scores) for view, scores in reversed(estimates.items())}
-scaling = data.preparation.scaling
-is_picture = len(data.image_shape or ()) == 2
-figure, axes = plt.subplots(len(pictures), 1, figsize=(7, 3.1))
-for ax, (view, features) in zip(axes, pictures.items(), strict=True):
-    if is_picture:
-        pixels = features[:SHOWN] * scaling.spread + scaling.shift
-        strip = np.hstack(list(pixels.reshape(SHOWN, *data.image_shape)))
-    else:  # a table's samples are drawn as columns
-        strip = features[:SHOWN].T
-    if view == "True":
-        shades = {"cmap": "gray_r", "vmin": strip.min(), "vmax": strip.max()}
-    ax.imshow(strip, aspect="equal" if is_picture else "auto", **shades)
-    ax.set(xticks=[], yticks=[], frame_on=False)
-    ax.set_ylabel(view, rotation=0, ha="right", va="center")
+VIEWS = {
+    "error_free": {"label": "Error-free sums", "color": plots.RED, "marker": "s"},
+    "fronthaul": plots.scheme_style("joint") | {"label": "All antennas"},
+    "sum": {"label": "Noisy sums", "color": plots.BLACK, "linestyle": "--"},
+    "labels": {"label": "Labels only", "color": plots.GREY, "linestyle": ":"},
+}
+pictures = {look["label"]: rebuilt[view] for view, look in VIEWS.items()}
+draw_samples({"True": data.train_features[known:]} | pictures)
 caption(
-    "The first ten samples that the central server does not know, and what it rebuilds of them. "
-    "The label gives the mean of a class. The messages add the shape and shade of the single item.",
-    f"{LIVE} The last {rounds_heard} of {rounds} rounds are heard.",
+    f"Ten unknown samples, and what the central server rebuilds of them if it knows {known:,} others.",
+    f"{LIVE} Error-free sums are heard in all {rounds} rounds, the others in the last {rounds_heard}.",
 )
 
-# %% tags=["remove-cell"]
-views = studies.stored("privacy_features")
-heard = views.heard.max()
-at_paper = views.query("case == 'paper'").groupby(["view", "heard"]).median(numeric_only=True)
-glue("privacy_feature_trials", views.trial.nunique())
-glue("privacy_features_guessed", at_paper.guessed.median(), ".2f")
-glue("privacy_features_exact", at_paper.found["exact_sum", 1], ".2f")
-glue("privacy_scores_hindsight", at_paper.scores_from_sum.median(), ".2f")
-for view in ("sum", "fronthaul"):
-    glue(f"privacy_features_{view}", at_paper.found[view, heard], ".2f")
-    glue(f"privacy_scores_{view}", at_paper.scores_found[view, heard], ".2f")
+# %% tags=["hide-input"]
+by_known = studies.stored("privacy_known")
+explained = by_known.groupby(["view", "known"]).found.median()
+counts = by_known.known.unique()
+figure, ax = plt.subplots(figsize=(7, 3.2))
+for view, look in VIEWS.items():
+    ax.plot(explained[view], **look)
+    glue(f"privacy_known_{view}", explained[view, counts[1]], ".2f")
+ax.set(xscale="log", xlabel="Known images", ylabel="R² of the pixels", ylim=(0, 1))
+ax.set_xticks(counts, counts)
+ax.minorticks_off()
+figure.legend(loc="outside lower center", ncols=4)
+caption(
+    "What the central server explains of the unknown images, against the number that it knows. "
+    "With our estimators, error-free sums tell more than all noisy antennas.",
+    origin("privacy_known"),
+)
+report.offer_csv(by_known, "privacy_known")
+glue("privacy_known", counts[1])
 
 # %% [markdown]
-# The stored study repeats this in {glue:text}`privacy_feature_trials` networks, and chooses the
-# regression's penalty on a fifth of the known images. The pixels' $R^2$ is
-# {glue:text}`privacy_features_guessed` from the label, {glue:text}`privacy_features_sum` with the noisy
-# sums and {glue:text}`privacy_features_fronthaul` with all antennas. One exact sum gives
-# {glue:text}`privacy_features_exact`, so the paper's error-free protocol leaks too.
-#
-# For the median device's scores, $R^2$ is {glue:text}`privacy_scores_sum` from the sums and
-# {glue:text}`privacy_scores_fronthaul` from the antennas. In the paper's favour, all scores of one image
-# are closely related. Someone who could fit them to the exact sum and the label, with the true scores
-# in hand, would already reach {glue:text}`privacy_scores_hindsight`.
+# With {glue:text}`privacy_known` known images, error-free sums raise $R^2$ in the stored runs from
+# {glue:text}`privacy_known_labels` to {glue:text}`privacy_known_error_free`. Over the air, the sums give
+# {glue:text}`privacy_known_sum` and all antennas {glue:text}`privacy_known_fronthaul`.
 #
 # ## Does the architecture matter?
 #
 # If the edge servers {doc}`combine first <combine_first>`, the central server gets one number from
-# each of them, however many antennas they have.
+# each of them, however many antennas they have. Here and in the next section, it knows half of the images.
 
 # %% tags=["hide-input"]
+views = studies.stored("privacy_features")
+heard = views.heard.max()
 all_rounds = views[views.heard == heard]
 antenna_views = all_rounds.query("view == 'fronthaul'")
 axes_of_study = {"antennas": "Antennas per server M", "capacity_mbps": "Capacity C (Mbps)"}
@@ -331,24 +288,23 @@ caption(
     "Combining first nearly removes the effect of the antennas.",
     f"{origin('privacy_features')} The last {heard} rounds are heard.",
 )
+report.offer_csv(views, "privacy_features")
 
 # %% [markdown]
 # Combining first does not bring the leak down to that of the sum, since $N$ numbers a round still add
-# up as the fading changes. On a scarce fronthaul it even leaks more than the joint design, for the
-# reason that it learns better there: its numbers are less noisy.
+# up as the fading changes. On a scarce fronthaul it even leaks more than the joint design, because its
+# numbers are less noisy.
 #
 # ## Is there a cheap defence for the features?
 #
-# At unit power the scores are sent as they are, far below the power limit. Measured power scales them up
-# to it. That helps learning ({doc}`bias`), and it helps the estimate as well. Turning them down hides
-# them, and costs accuracy.
-#
-# There is one other use for the spare power. The devices can add Gaussian *masks* that sum to zero
-# {cite}`liao2022perturbations`. Zero-forcing cancels them in the sum, but not at the single antennas.
+# Turning the scores down hides them, and costs accuracy. Or the devices can spend their spare power on
+# Gaussian *masks* that sum to zero {cite}`liao2022perturbations`. Zero-forcing cancels these in the sum,
+# but not at the single antennas.
 
 # %% tags=["hide-input"]
 scalings = antenna_views[antenna_views.case.isin(["gain", "paper", "measured", "masked"])]
 points = scalings.groupby(["case", "gain_db"]).median(numeric_only=True)
+at_paper = all_rounds.query("case == 'paper' and view == 'sum'").median(numeric_only=True)
 points["accuracy"] = 100 * points.test_accuracy_over_air
 names = {("gain", gain): f"{gain:g} dB" for gain in points.loc["gain"].index}
 names |= {("paper", 0): "Unit power", ("measured", 0): "Measured power"}
@@ -360,8 +316,8 @@ for place, name in names.items():
     spot = curve.found[place], curve.accuracy[place]
     ax.annotate(name, spot, xytext=(-6, 4), textcoords="offset points", ha="right")
 ax.plot(masked.found, masked.accuracy, "s", color=plots.RED, label="Unit power, with masks")
-ax.axvline(at_paper.found["sum", heard], color=plots.BLACK, linestyle="--", label="The sum alone")
-ax.axvline(at_paper.guessed.median(), color=plots.GREY, linestyle=":", label="No messages")
+ax.axvline(at_paper.found, color=plots.BLACK, linestyle="--", label="The sum alone")
+ax.axvline(at_paper.guessed, color=plots.GREY, linestyle=":", label="No messages")
 ax.set(xlabel="R² of the pixels, from all antennas", ylabel="Test accuracy over the air (%)")
 ax.set(xlim=(0.3, 0.9), ymargin=0.12)
 ax.legend(loc="lower right")
@@ -370,20 +326,79 @@ caption(
     "the accuracy at unit power, and leave about the leak of the sum.",
     f"{origin('privacy_features')} The last {heard} rounds are heard.",
 )
+report.offer_csv(scalings, "privacy_masks")
 glue("privacy_masked", masked.found, ".2f")
 glue("privacy_measured", points.found["measured", 0], ".2f")
 glue("privacy_mask_price", points.accuracy["measured", 0] - masked.accuracy, ".1f")
 
 # %% [markdown]
-# So masks are a cheap defence against the antennas. They lower the pixels' $R^2$ to
-# {glue:text}`privacy_masked`, from {glue:text}`privacy_measured` at measured power, and give up the
-# {glue:text}`privacy_mask_price` points of accuracy that scaling would have won. They need secrets that
-# the devices share, and exact channels to cancel. Masks are new in each round, so a central server
-# that listens for longer than our 20 rounds averages more of them away.
+# In the stored runs, masks lower $R^2$ from {glue:text}`privacy_measured` at measured power to
+# {glue:text}`privacy_masked`, for {glue:text}`privacy_mask_price` points of accuracy. They need shared
+# secrets and exact channels, and a central server that listens for longer averages more of them away.
+# Against the sum we have no cheap defence: it is what the central server needs for learning.
 #
-# **Against the sum we have no cheap defence.** It is what the central server needs for learning. Even
-# signals that are 20 dB weaker, which ruins the accuracy, leave nearly all of its leak.
+# ## A device reads the labels
 #
+# For a sample with the one-hot label $\mathbf y$, the central server broadcasts
+# $G = \operatorname{softmax}(\hat{\mathbf s}) - \mathbf y$. Its only negative entry is at the label, a
+# leak that is known from split learning {cite}`li2021leakage`. So a device adds up its copies, each
+# divided by its noise variance, and takes the smallest entry
+# ({source}`~vflcran_book.studies.privacy_labels.LabelReaders`). For comparison, it guesses without
+# messages from its own features, by the nearest of all labelled test samples.
+
+# %%
+readers = {}
+for power in sorted(downlink_powers_dbm):
+    point = settings.replace(downlink_power_dbm=power, rounds=rounds_heard)
+    readers[power] = privacy_labels.LabelReaders(data, point, trial)
+guessed = privacy_labels.guessed_from_features(data, devices)
+
+# %% tags=["hide-input"]
+figure, axes = plt.subplots(1, 2, sharey=True)
+panels = {"The median device": np.median, "The device that does best": np.max}
+for ax, (title, statistic) in zip(axes, panels.items(), strict=True):
+    for index, (power, reader) in enumerate(readers.items()):
+        look = {"marker": "os^vD"[index % 5], "markevery": (index % rounds_heard, 4)}
+        percent = 100 * statistic(reader.shares_by_round, axis=1)
+        ax.plot(range(1, rounds_heard + 1), percent, label=f"{power:g} dBm", **look)
+    ax.axhline(100 * statistic(guessed), color=plots.GREY, linestyle=":", label="No messages")
+    ax.set(title=title, xlabel="Rounds heard", ylim=(0, 104))
+    ax.locator_params(axis="x", integer=True)
+axes[0].set_ylabel("Labels right (%)")
+figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=5)
+caption(
+    "The share of the training labels that a device reads, for each downlink power.",
+    f"{LIVE} The uplink is error-free. At the book's settings, this is the median stored network.",
+)
+
+at_paper = by_power.query("case == 'paper' and heard == 1")
+glue("privacy_read", at_paper.found.median(), ".0%")
+glue("privacy_guessed", at_paper.guessed.median(), ".0%")
+
+# %% [markdown]
+# In the stored networks, at the 100 dBm of the paper's Fig. 5, the median device has
+# {glue:text}`privacy_read` of the labels right after one round. Without messages it has
+# {glue:text}`privacy_guessed`.
+#
+# The label also gives it the sum, since $\log(G + \mathbf y)$ is $\hat{\mathbf s}$ up to a constant for
+# each sample. So on a strong downlink, every device has what {eq}`privacy-coordinates` needs.
+
+
+# %%
+def centred(scores):
+    """Remove each sample's constant, and each class's, which an intercept would add."""
+    scores = scores - scores.mean(axis=-1, keepdims=True)
+    return scores - scores.mean(axis=-2, keepdims=True)
+
+
+copies = over_the_air.links.downlink(over_the_air.answers[-1], rounds - 1)
+probabilities = copies + np.eye(data.classes)[copies.argmin(axis=2)]
+read = centred(np.log(probabilities.clip(1e-6)))  # noise can make a small one negative
+received = centred(over_the_air.sums[-1])
+errors = np.mean((read - received) ** 2, axis=(1, 2)) / np.mean(received**2)
+print(f"The median device reads the last round's sum with R² = {1 - np.median(errors):.2f}.")
+
+# %% [markdown]
 # ## Protecting the labels
 #
 # The setting `label_epsilon` applies *randomised response* {cite}`ghazi2021label`, once and before
@@ -395,8 +410,8 @@ glue("privacy_mask_price", points.accuracy["measured", 0] - masked.accuracy, ".1
 #
 # and otherwise becomes one of the others. Changing one true label then changes the probability of any
 # outcome by a factor of at most $e^\varepsilon$, which is called *$\varepsilon$-label differential
-# privacy*. All messages are computed from the randomised labels. So the bound holds for any number of
-# rounds, at any power, and for all devices together.
+# privacy*. All messages are computed from the randomised labels, so the bound holds for any number of
+# rounds and for all devices together.
 #
 # The central server trains on the likelihood of the randomised label $\tilde y$. If the model gives
 # that label the probability $p_{\tilde y}$, the answer becomes
@@ -406,47 +421,61 @@ glue("privacy_mask_price", points.accuracy["measured", 0] - masked.accuracy, ".1
 # \bigl(\operatorname{softmax}(\hat{\mathbf s}) - \tilde{\mathbf y}\bigr).
 # $$ (privacy-likelihood)
 #
-# The weight in front is the chance that the label was left alone, so implausible labels count less.
-# It also shortens plain steps. Use Adam, or a longer step and a smaller $\lambda$.
+# The weight in front is the chance that the label was left alone. It shortens plain steps, so use Adam,
+# or a longer step and a smaller $\lambda$.
+#
+# **The setting alone only simulates a secret.** Its coins come from the seed, which every device knows,
+# since the batches derive from it. A device can randomise two made-up sets of labels that differ
+# everywhere. Where the results still differ, the coins leave a label alone.
 
 # %%
 protected = settings.replace(label_epsilon=label_epsilon)
-read = shares_read(*downlink_record(protected))[-1]
-kept = 1 / (1 + (data.classes - 1) * np.exp(-label_epsilon))
-print(f"At ε = {label_epsilon:g}, a label stays with a probability of {kept:.0%}.")
-print(f"The device that does best has {read.max():.0%} of the true labels right.")
+
+
+def randomized(labels, secret=False):
+    labelled = dataclasses.replace(data, train_labels=labels)
+    return protocol.randomize_labels(labelled, protected, trial, secret=secret).train_labels
+
+
+zeros = np.zeros(samples, int)
+marked = randomized(zeros) != randomized(zeros + 1)
+true_labels = data.train_labels[marked]
+right = randomized(data.train_labels)[marked] == true_labels
+print(f"The seed marks {marked.sum():,} of {samples:,} labels; {right.sum():,} of those are true.")
 
 # %% [markdown]
-# The setting works for every classifier, in `simulate`, in sweeps and on the command line:
+# With `secret=True`, the coins come from the operating system. They differ in every run, so we only test
+# whether the marked labels are true more often than {eq}`privacy-kept` says.
+
+# %%
+kept = 1 / (1 + (data.classes - 1) * np.exp(-label_epsilon))
+expected = kept * marked.sum()
+limit = expected + 6 * np.sqrt(expected * (1 - kept))  # six standard deviations
+for secret in (False, True):
+    right = randomized(data.train_labels, secret)[marked] == true_labels
+    print(f"secret={secret}: true more often than {kept:.0%}? {right.sum() > limit}")
+
+# %% [markdown]
+# For real labels, call `protocol.randomize_labels(data, settings, secret=True)` once, and pass the result
+# to `run_protocol`. A loop of your own passes its `label_epsilon` to `protocol.Server`. Seeded coins are
+# enough to measure the price in accuracy:
 #
 # ```bash
 # vflcran sweep grid --set label_epsilon=1,2,4,inf --set dataset=sample --set trials=2 --set batch_size=100 --set optimizer=adam --set learning_rate=0.003 --set regularization=0 --set signal_power=measured --set coherence_rounds=50
 # ```
 #
-# In a sweep, {doc}`a learner of your own <your_learner>` gets the randomised labels, and `run_protocol`
-# does not randomise them again. Outside a sweep, a loop of your own calls `protocol.randomize_labels`
-# first. For the answer {eq}`privacy-likelihood`, it passes `data.label_epsilon` to
-# `protocol.Server`.
-#
 # **What the guarantee does not cover:**
 #
-# - **The seed must stay secret.** It tells which labels were left alone. Our simulation derives
-#   everything from one seed, even the batches that all parties know. A real central server must draw
-#   the labels from a secret source of its own.
-# - **Each randomisation counts.** Every trial, seed and $\varepsilon$ draws anew. For someone who sees
-#   several of these runs, their values of $\varepsilon$ add up.
-# - **Test labels and reported losses are the experimenter's.** `train_loss`, the curves and the
-#   accuracies are computed from true labels, and are no messages.
-# - **So is the choice of the data.** The list of classes counts as public. A file without a test set is
-#   split class by class, by its true labels; bring a test set of your own to avoid that.
-# - **Features are not protected**, and neither is what they tell about a label. A device can still guess
-#   from its own, and the trained model helps it to.
+# - **Each randomisation counts.** For someone who sees several, their values of $\varepsilon$ add up.
+# - **Reported losses and accuracies** are computed from true labels, and must not be passed on.
+# - **The list of classes counts as public.** A file without a test set is split by its true labels;
+#   bring a test set to avoid that.
+# - **Features are not protected**, and neither is what they tell about a label.
 #
 # ## The price of privacy
 #
-# We train over the joint design's links on the full data, with linear and neural sub-models. The rival
-# is Gaussian noise on $G$, which a radio seems to give for free {cite}`liu2021privacy`.
-#
+# The rival of randomised response is Gaussian noise on $G$, which a radio seems to give for free
+# {cite}`liu2021privacy`.
 # Another label moves a sample's $G$ by $\sqrt2$. If a device receives it with the noise variances
 # $\sigma_t^2$, the two cases lie $d = \sqrt{\sum_t 2 / \sigma_t^2}$ standard deviations apart. Gaussian
 # noise bounds the ratio of their probabilities by $e^\varepsilon$ only up to a slack $\delta$. The exact
@@ -456,17 +485,17 @@ print(f"The device that does best has {read.max():.0%} of the true labels right.
 # \delta = F\Bigl(\frac d2 - \frac\varepsilon d\Bigr) - e^\varepsilon F\Bigl(-\frac d2 - \frac\varepsilon d\Bigr).
 # $$ (privacy-gaussian)
 #
-# We take $\delta = 10^{-5}$, and the device with the least noise, since a label that one device reads is
-# out. This account favours the radio: devices do not share their copies, and we ignore what a label
-# does to the $G$ of other samples. Here is what the paper's own powers provide.
+# We take $\delta = 10^{-5}$, and the device with the least noise. This favours the radio: devices do not
+# share their copies, and we ignore what a label does to the $G$ of other samples. The table has medians of
+# the stored networks. The paper names no power for its Fig. 4, so we chose two.
 
 # %% tags=["hide-input"]
-papers = by_power.query("case != 'weaker'").groupby(["downlink_power_dbm", "heard"])
+by_case = by_power.query("case != 'weaker'").groupby(["downlink_power_dbm", "heard"])
 table_rows = []
-for (power, rounds_used), rows in papers:
-    figure_name = "Fig. 4" if rows.case.iloc[0] == "fig4" else "Fig. 5"
+for (power, rounds_used), rows in by_case:
+    source = "ours, in Fig. 4's network" if rows.case.iloc[0] == "fig4" else "the paper's Fig. 5"
     row = {
-        "Downlink": f"{power:g} dBm ({figure_name})",
+        "Downlink": f"{power:g} dBm ({source})",
         "Rounds": rounds_used,
         "ε": report.rounded(rows.epsilon.median()),
         "Read by the median device": f"{rows.found.median():.0%}",
@@ -476,11 +505,9 @@ for (power, rounds_used), rows in papers:
 pd.DataFrame(table_rows).set_index(["Downlink", "Rounds"])
 
 # %% [markdown]
-# These are medians over the stored networks. A useful $\varepsilon$ is a small number, such as 2. These
-# are larger after one round, and the paper trains for 500 or more. So we give the rival the noise
-# that it needs, in two ways. The central server can
-# *weaken the downlink* in each round, until the quietest device has just enough noise. Or it can *add
-# noise* to $G$ itself, which spares the distant devices.
+# A useful $\varepsilon$ is a small number, and these are large after one round. So we give the rival the
+# noise that it needs. The central server can *weaken the downlink* until the quietest device has just
+# enough noise. Or it can *add noise* to $G$ itself, which spares the distant devices.
 
 # %% tags=["hide-input"]
 prices = studies.stored("privacy_price").astype({"epsilon": float})  # JSON has "inf" as text
@@ -498,8 +525,6 @@ for ax, (sub_model, title) in zip(axes, titles.items(), strict=True):
     unprotected = accuracy[sub_model, "none", np.inf]
     ax.axhline(unprotected, color=plots.BLACK, linestyle="--", label="No protection")
     ax.set(title=title, xlabel="ε", xticks=accuracy[sub_model, "randomized"].index)
-    glue(f"privacy_{sub_model}_none", unprotected, ".1f")
-    glue(f"privacy_{sub_model}_randomized", accuracy[sub_model, "randomized", 2], ".1f")
 axes[0].set_ylabel("Test accuracy over the air (%)")
 figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
 caption(
@@ -507,33 +532,28 @@ caption(
     "points, and Gaussian noise much more, although it has the weaker guarantee.",
     origin("privacy_price"),
 )
-for defence in ("server_noise", "channel_noise"):
+report.offer_csv(prices, "privacy_price")
+glue("privacy_unprotected", accuracy[:, "none", np.inf].max(), ".1f")
+for defence in DEFENCES:
     glue(f"privacy_{defence}", accuracy[:, defence, 2].max(), ".1f")
 weakened = prices.query("defence == 'channel_noise' and epsilon == 2").test_accuracy_over_air
 glue("privacy_channel_lowest", weakened.min(), ".0%")
 glue("privacy_channel_highest", weakened.max(), ".0%")
 
 # %% [markdown]
-# With randomised response at $\varepsilon = 2$, the neural sub-models reach
-# {glue:text}`privacy_mlp_randomized`%, against {glue:text}`privacy_mlp_none`% without protection. The
-# linear ones reach {glue:text}`privacy_linear_randomized`%, against
-# {glue:text}`privacy_linear_none`%. With the better
-# sub-model, added noise reaches {glue:text}`privacy_server_noise`%. The weakened downlink reaches
-# {glue:text}`privacy_channel_noise`%: the distant devices then train on noise, and add that to the sum.
-# This depends on how near the nearest device is, and our networks range from
-# {glue:text}`privacy_channel_lowest` to {glue:text}`privacy_channel_highest`.
+# At the stored $\varepsilon = 2$, and with the better sub-model, randomised response lowers the accuracy
+# from {glue:text}`privacy_unprotected`% to {glue:text}`privacy_randomized`%. Added noise leaves
+# {glue:text}`privacy_server_noise`%, and the weakened downlink {glue:text}`privacy_channel_noise`%, since
+# distant devices then train on noise. That ranges from {glue:text}`privacy_channel_lowest` to
+# {glue:text}`privacy_channel_highest` between networks.
 #
-# Each defence has its own step and $\lambda$. We tried two to four pairs at $\varepsilon = 2$, around
-# the step of an exploratory run, and judged them on the 10,000 training images that the paper leaves
-# unused. The study `privacy_tuning` holds them all. The choice did not see the test set, and it is not
-# charged to $\varepsilon$. The batch and the three passes through the data were not tuned. All
-# tuning used the first network, which turned out to be the weakened downlink's worst.
+# Each defence's step and $\lambda$ are the best of two to four pairs on held-out training images (the study
+# `privacy_tuning`). Tuning is not charged to $\varepsilon$. It used one network, which is the weakened
+# downlink's worst.
 #
 # ## The verdicts
 #
-# {doc}`claims` explains how they are reached. The first claim's criterion had only the parts against
-# the fit with hindsight, which hold. We added the others after one trial, since that fit gives the sum
-# alone the true scores to learn from.
+# {doc}`claims` explains how they are reached.
 
 # %% tags=["hide-input"]
 report.show_findings(claims.judge_store(source="Section II-A"))
@@ -551,49 +571,23 @@ report.show_findings(claims.judge_store(source="Section II-A"))
 # ```
 
 # %% tags=["hide-cell"]
-weakest = min(downlink_powers_dbm)
-copies, variances = downlink_record(settings.replace(downlink_power_dbm=weakest))
-one_by_one = (copy[None] for round_copies in copies for copy in round_copies)
-pooled = shares_read(one_by_one, variances.reshape(-1, 1))
-print(f"best device {shares[weakest][-1].max():.0%}, all together {pooled[-1, 0]:.0%}")
+weakest = readers[min(readers)]
+pooled = weakest.evidence.sum(axis=0).argmin(axis=1)
+alone = weakest.shares_by_round[-1].max()
+print(f"best device {alone:.0%}, all together {np.mean(pooled == data.train_labels):.0%}")
 
 # %% [markdown]
-# **2. Devices that stand still.** Keep one fading draw for the whole run. What do the antennas now tell
+# **2. Devices that stand still.** Keep one fading draw for the whole run. What do the antennas then tell
 # about the features?
 #
 # ```{admonition} Solution
 # :class: dropdown
 # More rounds still average the noise, but they repeat the same equations. If there are fewer of those
-# than devices, some combinations of the scores stay hidden for good. With the default 32 equations
-# for 49 devices that hides little, because neighbouring pixels are so alike.
+# than devices, some combinations of the scores stay hidden for good.
 # ```
 
 # %% tags=["hide-cell"]
 still = uplink_record(settings.replace(coherence_rounds=rounds))
-for name, links in {"as above": recorded, "one draw": still}.items():
-    features = rebuild(separate(links.fronthaul, score_power))
-    print(f"{name}: R² of the features {explained(features, data.train_features[known:]):.2f}")
-
-# %% [markdown]
-# **3. A seed that is not secret.** A device has read the randomised labels, and knows the seed. Which
-# true labels does it know for certain?
-#
-# ```{admonition} Solution
-# :class: dropdown
-# It randomises two made-up sets of labels that differ everywhere. Wherever the results still differ, the
-# mechanism leaves a label alone.
-# ```
-
-
-# %% tags=["hide-cell"]
-def randomized(labels):
-    made_up = dataclasses.replace(data, train_labels=labels)
-    return protocol.randomize_labels(made_up, protected).train_labels
-
-
-zeros = np.zeros(samples, int)
-certain = randomized(zeros) != randomized(zeros + 1)
-right = randomized(data.train_labels) == data.train_labels
-print(
-    f"It is certain of {certain.sum():,} labels, and right about {right[certain].sum():,} of them."
-)
+draws = {"as above": evidence, "one draw": privacy_features.evidence(still, error_free)}
+for name, inputs in draws.items():
+    print(f"{name}: R² = {privacy_features.features_explained(inputs['fronthaul'], data):.2f}")

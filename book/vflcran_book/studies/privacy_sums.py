@@ -128,13 +128,6 @@ STUDIES = by_name(
         "The Gram matrix and the nearest neighbours that the central server finds from the sums",
         sums_studied,
         Settings(dataset="sample", train_size=1000, rounds=80, trials=20),
-        seconds=7,
-    ),
-    measure_study(
-        "privacy_sums_full",
-        "The same on all of the paper's training images, in one network",
-        sums_studied,
-        Settings(rounds=80, trials=1),
-        seconds=250,
+        seconds=6,
     ),
 )
