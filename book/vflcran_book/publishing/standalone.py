@@ -18,7 +18,8 @@ _TYPES = {
 # What leads to other pages of a book, or is fetched later.
 _NAVIGATION = (
     ".bd-sidebar-primary, .primary-toggle, .dropdown-download-buttons, .prev-next-footer, "
-    ".book-links, #pst-search-dialog, link:not([rel=stylesheet], [rel~=icon])"
+    ".book-links, .headerlink, #pst-search-dialog, .search-button__button, "
+    "link:not([rel=stylesheet], [rel~=icon])"
 )
 
 
