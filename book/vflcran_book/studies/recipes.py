@@ -25,7 +25,7 @@ def follow(
     recipe: Recipe, budget: int, data: Dataset, settings: Settings, overheads: Overheads, trial: int
 ) -> dict[str, float]:
     """Train by `recipe` on `budget` channel uses. Return the cost, and the accuracy `over_air`."""
-    settings = settings.replace(learning_rate=recipe["learning_rate"])
+    settings = settings.replace(optimizer="adam", learning_rate=recipe["learning_rate"])
     if recipe["hidden_units"]:
         settings = settings.replace(sub_model="mlp", hidden_units=recipe["hidden_units"])
     if recipe["kind"] == "upload":
