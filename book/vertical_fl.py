@@ -144,7 +144,8 @@ def loss(w):
 # w_k \leftarrow w_k - \mu \nabla_k F .
 # $$ (vertical-step)
 #
-# That is one *round* of Algorithm 1. Here are three:
+# In one *round* of Algorithm 1, the scores go to the central server on the *uplink*, $G$ comes back
+# on the *downlink*, and the devices step. Here are three rounds:
 
 # %%
 w = [np.zeros((x_k.shape[1], R)) for x_k in x]
@@ -169,7 +170,8 @@ for _ in range(3):
 print("equal to centralised gradient descent:", np.allclose(np.vstack(w), W.detach().numpy()))
 
 # %% [markdown]
-# The library's `train` is a fast form of that loop.
+# The library's `train` is a fast form of that loop. With `intercept=true`, it also learns a constant
+# score for each class.
 
 # %%
 run = vfl.train(data, record_every=math.ceil(rounds / 25), **settings.train_arguments())
