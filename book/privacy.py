@@ -170,7 +170,7 @@ for name, value in privacy_sums.headline().items():
 # averaging of the sums then does almost as well. Measured power scales the scores up to the power
 # limit, which helps learning ({doc}`bias`) and the attack alike.
 #
-# In the paper's favour: a neighbour is not a picture, and it is harder to name among the paper's 50,000
+# In the paper's favour: a neighbour is not a picture, and it is somewhat harder to name among the paper's 50,000
 # images. Error-free means double precision here, and the derivation needs linear sub-models and plain steps.
 #
 # ## Known images reveal much of the others
@@ -445,7 +445,7 @@ print(f"The seed marks {marked.sum():,} of {samples:,} labels; {right.sum():,} o
 
 # %% [markdown]
 # With `secret=True`, the coins come from the operating system. They differ in every run, so we only test
-# whether the marked labels are true more often than {eq}`privacy-kept` says.
+# whether the marked labels are true clearly more often than {eq}`privacy-kept` says.
 
 # %%
 kept = 1 / (1 + (data.classes - 1) * np.exp(-label_epsilon))
@@ -453,7 +453,7 @@ expected = kept * marked.sum()
 limit = expected + 6 * np.sqrt(expected * (1 - kept))  # six standard deviations
 for secret in (False, True):
     right = randomized(data.train_labels, secret)[marked] == true_labels
-    print(f"secret={secret}: true more often than {kept:.0%}? {right.sum() > limit}")
+    print(f"secret={secret}: true clearly more often than {kept:.0%}? {right.sum() > limit}")
 
 # %% [markdown]
 # For real labels, call `protocol.randomize_labels(data, settings, secret=True)` once, and pass the result
