@@ -24,8 +24,9 @@ class FigureFiles:
 
     def __call__(self, cell: NotebookNode, **_: object) -> None:
         """Write the figures of a cell that has just run. The notebook keeps only their PNG."""
-        shown = [output.get("data", {}) for output in cell.outputs]
-        for figure, caption in pairwise([*shown, {}]):
+        shown: list[dict[str, str]] = [output.get("data", {}) for output in cell.outputs]
+        shown.append({})  # the last figure may lack a caption
+        for figure, caption in pairwise(shown):
             if "application/pdf" not in figure:
                 continue
             self._count += 1
