@@ -64,7 +64,7 @@ sphinx:
       privacy: [privacy, label privacy, randomised response]
       rerun: [install, Colab, Binder, GPU]
       your_learner: [own learner, neural networks, mini-batches]
-      own_data: [CSV, parties]
+      own_data: [DataFrame, CSV, Excel, workbook, Parquet, parties]
       own_channels: [Sionna, MATLAB]
       cluster: [Dask]
       cite: [BibTeX]

@@ -34,7 +34,7 @@ def _privacy() -> str:
     shares = privacy_sums.headline()
     return (
         "Every device can read the labels, and from the noisy sums alone the central server finds "
-        f"the most similar other image for {shares['noisy']} of the training images."
+        f"the most similar other image for {shares['noisy']} of {shares['images']} images."
     )
 
 
