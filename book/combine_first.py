@@ -88,7 +88,7 @@ def origin(name, networks):
 # bits. One search for $\mu$ makes them sum to $C$. With `fronthaul="equal_share"` each has $C/N$.
 #
 # **The beamformer** must hear the weakest device and keep the $v_n$ small. The solver alternates
-# {eq}`combine-bits` with the search of {doc}`uplink`. When bits are scarce it pays to silence most
+# {eq}`combine-bits` with the search of {doc}`solver`. When bits are scarce it pays to silence most
 # servers, so it searches within several promising subsets of them. The result is a local optimum.
 
 # %%
@@ -120,7 +120,7 @@ print("forwarded numbers", (np.mean(sent.forwarded**2, axis=1) / v[v > 0]).round
 # %% [markdown]
 # ## Noise against capacity
 #
-# The lower bound of {doc}`uplink` holds for every design under the paper's rate (9). Combine first
+# The lower bound of {doc}`solver` holds for every design under the paper's rate (9). Combine first
 # is not subject to that rate, so it can leave less noise than the bound.
 
 # %% tags=["hide-input"]

@@ -3,7 +3,6 @@
 import base64
 import re
 import sys
-from itertools import pairwise
 from pathlib import Path
 
 from nbformat import NotebookNode
@@ -26,7 +25,7 @@ class FigureFiles:
         """Write the figures of a cell that has just run. The notebook keeps only their PNG."""
         shown: list[dict[str, str]] = [output.get("data", {}) for output in cell.outputs]
         shown.append({})  # the last figure may lack a caption
-        for figure, caption in pairwise(shown):
+        for figure, caption in zip(shown, shown[1:], strict=False):
             if "application/pdf" not in figure:
                 continue
             self._count += 1

@@ -1,11 +1,11 @@
 """The findings that the README and the opening page share, worded from the stored runs.
 
-A finding is one plain sentence with at most two numbers. Its conditions belong in its chapter.
+A finding is one or two plain sentences with at most two numbers. Its conditions belong in its chapter.
 """
 
 import pandas as pd
 
-from . import privacy_sums
+from . import airtime_saved, privacy_sums
 from .combining import headline as combining_first
 from .registry import STUDIES, stored
 
@@ -14,6 +14,7 @@ _NO_HELP = 0.01  # in accuracy
 
 def findings() -> dict[str, tuple[str, str]]:
     """Return each finding's title and sentence, by the chapter that shows it."""
+    airtime, _, upload = airtime_saved.headline().partition(". ")
     return {
         "capacity": (
             "Joint optimisation works, mostly through the beamformer.",
@@ -26,6 +27,7 @@ def findings() -> dict[str, tuple[str, str]]:
             "uplink noise.",
         ),
         "privacy": ("The messages are not private.", _privacy()),
+        "less_airtime": (f"{airtime}.", upload),
         "combine_first": ("Combining before compressing saves fronthaul.", combining_first()),
     }
 
