@@ -127,6 +127,8 @@ your_run = first_on_rerun(show_live_runs)
 # %% tags=["hide-input"]
 saved = studies.airtime_saved
 race, paper = saved.race(), saved.paper_point()
+star = {"learner": "paper_as_printed", "channel_uses": paper.channel_uses, "rounds": paper.rounds}
+star |= {"accuracy": paper.accuracy}
 fig, ax = plt.subplots(figsize=(7, 4.6))
 for learner, look in LOOKS.items():
     rows = race[race.learner == learner]
@@ -145,8 +147,6 @@ caption(
     f"Stored: medians with 95% intervals; the two curves on all samples are single runs. "
     f"{studies.STUDIES['less_airtime_race'].size}.",
 )
-star = {"learner": "paper_as_printed", "channel_uses": paper.channel_uses, "rounds": paper.rounds}
-star |= {"accuracy": paper.accuracy}
 report.offer_csv(pd.concat([race, pd.DataFrame([star])]), "less_airtime")
 
 
@@ -172,7 +172,7 @@ for learner in ("upload", "upload_pooled"):
 # %% [markdown]
 # In the stored runs, small batches reach the paper's {glue:text}`less_paper` on
 # **{glue:text}`less_needs_neural` channel uses** in place of 500 million. Uploading the pixels needs
-# **{glue:text}`less_needs_upload`**.
+# **{glue:text}`less_needs_upload`**, a rough count since its curve is flat there.
 #
 # A trained model's scores must be summed over the uplink too. We call the accuracy with that noise
 # the accuracy *over the air*, and that with an exact sum the *clean* one. The paper's is clean.

@@ -153,7 +153,7 @@ STUDIES = by_name(
         "less_airtime_race",
         "Small batches against fewer samples and against uploading the features, with their tuning",
         race,
-        SETTINGS.replace(trials=2),
+        SETTINGS.replace(trials=6),
         seconds=100,
         learners=LEARNERS,
         **_PLAN,

@@ -131,7 +131,8 @@ def test_a_quiet_uplink_delivers_each_feature_to_its_place(data, pooling):
     for name in ("train_features", "test_features"):
         sent = getattr(data, name)
         expected = sent.reshape(len(sent), -1, pooling).mean(axis=2)
-        np.testing.assert_allclose(getattr(arrived, name), expected, rtol=1e-3, atol=0.01)
+        error = getattr(arrived, name) - expected
+        assert np.linalg.norm(error) < 1e-3 * np.linalg.norm(expected)
 
 
 @given(st.integers(1000, 90_000), st.integers(1, 4))
