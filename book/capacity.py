@@ -84,8 +84,8 @@ papers_own = report.show_stored(
 #
 # ## With a stronger search
 #
-# The *joint design* is ours. It solves Algorithm 2's problem with a stronger search, which also starts from
-# any baseline that does better, so it is never worse than a baseline. Our *Baseline 2* has that search too.
+# The library's *joint design* solves Algorithm 2's problem with a stronger search, which also starts from
+# any baseline that does better, so it is never noisier than a baseline. Our *Baseline 2* has that search too.
 
 # %% tags=["hide-input"]
 stored = report.show_stored(
@@ -150,8 +150,7 @@ report.show_findings(claims.judge_store(source="Fig. 5"))
 #
 # ## Where the bits go
 #
-# The paper's rate is one sum for all servers. To split it, we charge each server for what it adds
-# to those before it. Another order would shift some bits, and leave the total as it is.
+# As in {doc}`uplink`, we charge each server for what it adds to those before it.
 
 # %% tags=["hide-input"]
 finite = [mbps for mbps in capacities_mbps if np.isfinite(mbps)] or [40, 200]
@@ -212,7 +211,8 @@ for (power, scheme), points in points_lost.items():
 #
 # ## Live, from this page's parameters
 #
-# The stored runs are the case `dataset="fashion-mnist"`, `rounds=500`, `coherence_rounds=1`,
+# The stored runs are the case `dataset="fashion-mnist"`, `rounds=500`, `trials=50`,
+# `coherence_rounds=1`,
 # `precision="bfloat16"`.
 
 # %% tags=["hide-input"]
@@ -241,7 +241,7 @@ print(peaks.to_string(float_format="{:.2f}".format, header=False))
 #
 # ```{admonition} Solution
 # :class: dropdown
-# Halving every $q_i$ costs one bit per antenna, so $NM$ bits in all. The cell below adds that many
+# One per antenna, $NM$ in all, as in {doc}`uplink`. The cell below adds that many
 # at each capacity, and prints the variance before over the variance after. Expect more than 2 where
 # bits are so few that weak antennas get none, and 1 where only thermal noise is left.
 # ```

@@ -177,8 +177,8 @@ caption(
 glue("cloud_ran_spread", np.ptp(snr_db), ".0f")
 
 # %% [markdown]
-# The ringed devices are the *stragglers*, which have the most path loss to their nearest server.
-# Here the strongest and the weakest device are {glue:text}`cloud_ran_spread` dB apart. Cloud-RAN
+# Here we ring as *stragglers* the devices with the most path loss to their nearest server.
+# The strongest and the weakest device are {glue:text}`cloud_ran_spread` dB apart. Cloud-RAN
 # spreads its antennas over the disc in order to bring one closer to every device.
 #
 # ## The downlink
@@ -250,7 +250,8 @@ show_source(minimal.uplink_rate, minimal.downlink_rate)
 # %% [markdown]
 # Each has one determinant over all antennas. This *network-wide rate* needs all servers' signals to
 # be compressed together, so that what they have in common is sent once. Servers that compress
-# independently need the sum of their *per-server rates*, which is never smaller.
+# independently need the sum of their *per-server rates*, which is never smaller,
+# [although (9) says it is never larger](errata-rates).
 #
 # The setting `fronthaul` is `"joint"` for the first and `"per_server"` for the second. With
 # `"equal_share"`, each server compresses by itself and has only $C/N$ bits. The reported rate is
@@ -290,7 +291,7 @@ for side in ("Uplink", "Downlink"):
 
 # %% [markdown]
 # At the left edge, per-server rates need {glue:text}`cloud_ran_uplink` times the bits on the uplink,
-# and {glue:text}`cloud_ran_downlink` times on the downlink. Its antennas all carry the *same*
+# and {glue:text}`cloud_ran_downlink` times on the downlink. There, all antennas carry the *same*
 # number, which the network-wide rate counts only once. {doc}`sensitivity` follows this up.
 #
 # ## Learning over the air
@@ -440,7 +441,8 @@ for mbps in (40, 80, 120, 160, 200, np.inf):
 # all signals by one common factor, so that the strongest has unit power, and multiply the estimate
 # by it again. The noise variance is then multiplied by the strongest signal's mean square. That is
 # `signal_power="measured"`, which treats the downlink in the same way. The default, `"unit"`,
-# follows the paper. It can exceed the limit, which shows below as a value above 1.
+# follows the paper. It ignores the real power: a value above 1
+# breaks the limit.
 # ```
 
 # %% tags=["hide-cell"]

@@ -342,7 +342,7 @@ methods = {"Algorithm 3, repaired": algorithm3_step, "Combined steps": combined_
 runs = {
     bits: {name: iterate(step, h, bits) for name, step in methods.items()} for bits in (C, 2 * C)
 }
-report("Algorithm 3", *runs[C]["Algorithm 3, repaired"][-1])
+report("repaired Alg. 3", *runs[C]["Algorithm 3, repaired"][-1])
 report("combined steps", *runs[C]["Combined steps"][-1])
 
 # %% tags=["hide-input"]
@@ -466,7 +466,7 @@ for scheme, design in downlink_designs(channels, **generous).items():
 # :class: dropdown
 # Once the receiver noise is far below $1 / \Gamma$, only quantisation is left, and (43) is the true
 # objective. The best design then does send from one antenna, and it reaches the bound
-# $1 / (2\Gamma)$. That takes more power the larger the capacity is: at the paper's 200 bits, even
+# $1 / (2\Gamma)$. That takes more power the larger the capacity is: at 200 bits, even
 # 100 dBm is far too little.
 # ```
 

@@ -41,8 +41,8 @@ clean = {
 
 display(drawings.explore_network(states, settings.replace(capacity_mbps=40)))
 caption(
-    "One network, and what its uplink does to learning. The number at an edge server is its fronthaul "
-    "bits per channel use. Stragglers are the tenth of the devices that must send at the highest power; "
+    "A map of one network, and what its uplink does to learning. The number at an edge server is its "
+    "fronthaul bits per channel use. Stragglers are the tenth of the devices that must send at the highest power; "
     "the others lower theirs to match. With error-free links, the loss is "
     f"{clean['train_loss']:.3f} and the accuracy {clean['test_accuracy']:.1%}.",
     f"Stored: each setting of the controls uses {settings.rounds} channel draws, at "
@@ -96,7 +96,8 @@ glue("intro_scaling_limit", studies.headlines.limit_of_scaling())
 # claims one by one.
 #
 # ```{admonition} Which signal power should you use?
-# The paper assumes signals of unit power, and the real ones are much weaker. For your own work, set
+# The paper assumes signals of unit power, and most real ones are much weaker. For your own work with our
+# library, set
 # `signal_power="measured"`: in each round, all signals are then scaled by one factor, so that the strongest
 # meets the power limit. That does not replace the design. {glue:text}`intro_scaling_limit`
 #

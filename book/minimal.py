@@ -92,7 +92,7 @@ caption(
 # | Channels | one network, and one draw of the fading | new fading in every round |
 #
 # As printed, Algorithm 3 can exceed the capacity, and one of its steps is not convex. A comment in
-# the file describes our repair, and {doc}`downlink` explains it.
+# the file describes our repair, and {doc}`downlink` shows the faults.
 #
 # ## Take your design to the library
 #

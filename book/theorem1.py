@@ -12,7 +12,7 @@
 #
 # The radio affects training only through the noise variances of its two links ({doc}`cloud_ran`).
 # Theorem 1 of {cite}`shi2024vertical` turns them into a bound on how far training ends from the best
-# model. The paper's designs all minimise that bound.
+# model. Algorithms 2 and 3 minimise that bound.
 #
 # The theorem holds for $g_k = w_k^\mathsf{T} x_k$, the sub-model of the paper's experiments, and is
 # loose by a factor that we can calculate. For [other sub-models](theorem1-sub-models) it needs one change.
@@ -26,8 +26,8 @@ rounds = 1200  # training rounds, T
 replicates = 4  # independent noise sequences behind each mean, at least 2
 uplink_variance = 1.0  # of the case with uplink noise only
 downlink_variance = 0.01  # of the case with downlink noise only
-capacity_mbps = 80  # fronthaul capacity of the designed case (Mbps)
-coherence_rounds = 20  # rounds per fading draw in the designed case
+capacity_mbps = 80  # fronthaul capacity of the joint design (Mbps)
+coherence_rounds = 20  # rounds per fading draw for the joint design
 seed = 0  # root of every random stream
 
 # %%
@@ -91,16 +91,16 @@ def gradient(w):
 #
 # The first term, the *transient*, is the effect of the starting point, and it decays. The second
 # sums the noise of roughly the last $\beta/\alpha$ rounds, and leaves a lasting gap, the *floor*.
-# The factors $\Phi$ say how much each noise matters; step 4 derives them. The paper states the
+# The factors $\Phi$ say how much each noise matters; the proof derives them. The paper states the
 # theorem with $c = 3$, but its proof gives the stronger $c = 1$.
 #
 # ### The constants
 #
 # The first two assumptions, the paper's (23) and (24), hold $F$ between two parabolas. For every
-# point $w$ and move $\Delta$,
+# point $w$ and move $\xi$,
 #
 # $$
-# \alpha \le \frac{F(w + \Delta) - F(w) - \nabla F(w)^\mathsf{T} \Delta}{\|\Delta\|^2 / 2} \le \beta .
+# \alpha \le \frac{F(w + \xi) - F(w) - \nabla F(w)^\mathsf{T} \xi}{\|\xi\|^2 / 2} \le \beta .
 # $$ (theorem1-curvature)
 #
 # The cross-entropy does not change when all scores rise alike. In that direction only the penalty

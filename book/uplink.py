@@ -65,7 +65,7 @@ live = f"Live: one network and fading draw; {vfl.experiments.describe(settings, 
 # $$ (uplink-problem)
 #
 # Here $\mathbf S = \mathbf H \mathbf H^\mathsf{H} + \mathbf I$ is the covariance of what the
-# $n = NM$ antennas receive, and $\mathbf Q = \operatorname{diag}(q_1, \dots, q_n)$. From now on,
+# $n = NM$ antennas receive, and $\mathbf Q = \operatorname{diag}(q_1, \dots, q_n)$. Below,
 # vectors and matrices are bold, and $i$ counts the antennas. In code:
 
 # %% tags=["remove-input"]
@@ -76,7 +76,8 @@ show_source(minimal.uplink_variance, minimal.uplink_rate)
 #
 # The *joint design* optimises both $\mathbf m$ and $\mathbf Q$. *Baseline 1* keeps both uniform,
 # that is, equal on all antennas. *Baseline 2* optimises only $\mathbf m$, and *Baseline 3* only
-# $\mathbf Q$. Each trial places a new network. The library's fast solver computes the designs, and a
+# $\mathbf Q$. Each trial places a new network. The library's fast solver searches more widely than
+# Algorithm 2, and a
 # lower bound shows what none can beat; the appendix {doc}`solver` explains both.
 
 # %%
@@ -299,7 +300,7 @@ glue("uplink_default", default, ".2g")
 #
 # The start matters for two reasons. A tangent keeps each device near the phase of its $z_k$. And
 # an antenna with a small weight gets few bits, which makes it noisy, which makes its weight smaller
-# still. For the fast steps without the search, pass `scheme="algorithm2"` to `design_uplink`.
+# still. For the fast steps without the search, pass `scheme="algorithm2"` to `vfl.design_uplink`.
 # Likewise `"baseline2_paper"` is Baseline 2 without the search.
 #
 # ## What the design does

@@ -170,7 +170,7 @@ for _ in range(3):
 print("equal to centralised gradient descent:", np.allclose(np.vstack(w), W.detach().numpy()))
 
 # %% [markdown]
-# The library's `train` is a fast form of that loop. With `intercept=true`, it also learns a constant
+# The library's `train` is a fast form of that loop. With `intercept=True`, it also learns a constant
 # score for each class.
 
 # %%

@@ -1,6 +1,7 @@
 """The findings that the README and the opening page share, worded from the stored runs.
 
-A finding is one or two plain sentences with at most two numbers. Its conditions belong in its chapter.
+A finding is one or two plain sentences with at most two numbers. Its conditions belong in its
+chapter.
 """
 
 import pandas as pd
@@ -63,8 +64,8 @@ def joint_optimisation() -> str:
     uniform = _median(stored("capacity"), "test_accuracy", "baseline1", mbps)
     optimised = _median(stored("capacity"), "test_accuracy", "algorithm2", mbps)
     return (
-        f"With little fronthaul, the paper's design lifts the accuracy from {uniform:.1%} to "
-        f"{optimised:.1%}."
+        f"With little fronthaul, the paper's design lifts the accuracy from {uniform:.1%}, with "
+        f"nothing optimised, to {optimised:.1%}."
     )
 
 

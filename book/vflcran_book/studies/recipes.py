@@ -30,7 +30,7 @@ def follow(
         settings = settings.replace(sub_model="mlp", hidden_units=recipe["hidden_units"])
     if recipe["kind"] == "upload":
         return _learn_centrally(recipe, budget, data, settings, overheads, trial)
-    options = {name: recipe[name] for name in ("momentum", "power_penalty") if name in recipe}
+    options: Recipe = {key: recipe[key] for key in ("momentum", "power_penalty") if key in recipe}
     overheads = replace(overheads, **recipe.get("overheads", {}))
     if recipe["kind"] == "error_free":
         options["scheme"], overheads = ERROR_FREE, _NO_OVERHEADS

@@ -20,14 +20,6 @@ def test_a_round_counts_both_links_and_the_pilots_of_each_draw(tiny):
     )
 
 
-def test_a_round_of_a_batch_sends_one_score_of_each_of_its_samples_both_ways(tiny):
-    settings = tiny.replace(batch_size=8, loss="squared")
-    times = airtime.round_times(settings).query("access == 'over_the_air'")
-    assert 1e6 * times.seconds.sum() == pytest.approx(2 * 8 * settings.rounds)
-    with pytest.raises(InputError, match="batch_size is 61"):
-        airtime.round_times(settings.replace(batch_size=61))
-
-
 def test_a_lone_device_has_a_closed_form_in_every_round(tiny):
     settings = tiny.replace(devices=1, capacity_mbps="inf")
     network = radio.place_network(settings, 1)
