@@ -10,7 +10,6 @@ from sphinx.application import Sphinx
 from sphinx.util.docutils import SphinxDirective
 
 from vflcran_lib import __version__
-from vflcran_lib._support import checks
 from vflcran_lib.settings import MAX_ANTENNAS, Settings
 
 from ..notebook.parameters import chapter_names, declared
@@ -49,7 +48,7 @@ def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def _allowed(setting: Field) -> str:
     limits = setting.metadata["limits"]
-    if setting.metadata["check"] is checks.choice:
+    if limits and isinstance(limits[0], tuple):  # the options of a choice
         return ", ".join(f"`{option}`" for option in limits[0])
     if limits:
         return "{:,.12g} to {:,.12g}".format(*limits)
