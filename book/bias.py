@@ -242,7 +242,8 @@ glue("bias-crossing", crossing, ",")
 # Take the stored runs at 40 Mbps. With unit power, the term that Lemma 1 drops is
 # {glue:text}`bias-dropped` times the one that it keeps. The gap settles at {glue:text}`bias-unit-floor`,
 # and is above the bound from about round {glue:text}`bias-crossing` on. With measured power, the gap ends
-# at {glue:text}`bias-measured-floor`.
+# at {glue:text}`bias-measured-floor`. With little fronthaul, scaling thus gains more than a better
+# design does; {doc}`combine_first` has the runs that compare them.
 #
 # The rest of this chapter holds for any given $\sigma^2$. Its capacities are for unit power.
 #

@@ -71,7 +71,7 @@ caption(
 # each round. The vector $h_k$ stacks device $k$'s channels to all $NM$ antennas. The channels are
 # known exactly and the devices are synchronised; {doc}`imperfect_links` drops both assumptions.
 #
-# The listed functions are from {source}`minimal`, where channels are scaled so that the power limit
+# The listed functions are from {source}`minimal.py`, where channels are scaled so that the power limit
 # and the receiver's noise power $\sigma_z^2$ are both 1. We scale the library's channels likewise.
 
 # %%

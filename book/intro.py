@@ -13,7 +13,7 @@
 # Scaling the signals to the power limit then gains more than any further design that we tried. But the
 # messages keep neither the labels nor the features private.
 #
-# **Start with {doc}`the whole method in one file <minimal>`**, {source}`minimal`, which you can
+# **Start with {doc}`the whole method in one file <minimal>`**, {source}`minimal.py`, which you can
 # change and run in your browser.
 #
 # ## The system
@@ -92,8 +92,8 @@ glue("intro_scaling_limit", studies.headlines.limit_of_scaling())
 # - **{glue:text}`intro_title_combine_first`** {glue:text}`intro_combine_first` See {doc}`combine_first`.
 #
 # We have neither the paper's code nor its curves, and it gives no bandwidth, regularisation or scaling of
-# the pixels. {doc}`sensitivity` tries other choices than ours, and {doc}`claims` goes through the paper's
-# claims one by one.
+# the pixels. {doc}`sensitivity` tries other choices than ours, and {doc}`claims` gives each of its
+# statements a verdict.
 #
 # ```{admonition} Which signal power should you use?
 # The paper assumes signals of unit power, and most real ones are much weaker. For your own work with our

@@ -10,7 +10,7 @@
 # %% [markdown]
 # # The whole paper in one file
 #
-# The file {source}`minimal` holds the paper {cite}`shi2024vertical` in under 400 lines of NumPy: the
+# The file {source}`minimal.py` holds the paper {cite}`shi2024vertical` in under 400 lines of NumPy: the
 # network, both links, their designs (Algorithms 2 and 3), training (Algorithm 1) and Theorem 1's
 # bound. As a script, it computes a small version of the paper's Fig. 5.
 #

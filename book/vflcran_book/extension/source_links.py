@@ -62,7 +62,7 @@ class SourceRole(SphinxRole):
     """
 
     def run(self) -> tuple[list[nodes.Node], list[nodes.system_message]]:
-        path = self.text.removeprefix("~").removeprefix(f"{_LIBRARY}.")
+        path = self.text.removeprefix("~").removeprefix(f"{_LIBRARY}.").removesuffix(".py")
         shown = path.rpartition(".")[2] if self.text.startswith("~") else self.text
         address = _address(path if path.startswith(BOOK_PACKAGE) else f"{_LIBRARY}.{path}")
         if address is None:
