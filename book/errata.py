@@ -14,6 +14,25 @@
 # {doc}`claims` says which results reproduce.
 #
 # Every cell is live. It uses this page's parameters, unless its entry gives the values.
+#
+# | | Where | In short |
+# |---|---|---|
+# | [1](errata-constant) | Theorem 1 | Two different constants |
+# | [2](errata-sub-models) | (27) | Stated for g = wᵀx only |
+# | [3](errata-classes) | (27) | Written for one output |
+# | [4](errata-bias) | Lemma 1 | The neglected bias can dominate |
+# | [5](errata-rates) | (9), (14) | Network-wide rates, not sums over servers |
+# | [6](errata-algorithm-3) | Algorithm 3 | Needs three repairs |
+# | [7](errata-q-step) | (38) | Convex, but must be rewritten for a solver |
+# | [8](errata-signal-power) | (7), (13) | Signals do not have unit power |
+# | [9](errata-power) | Section V | 100 dBm is 10 MW |
+# | [10](errata-baselines) | Section V | The baselines need details |
+# | [11](errata-convex-capacity) | (39) | The capacity constraint is convex |
+# | [12](errata-stopping) | Algorithm 2 | Its stopping rule may never be met |
+# | [13](errata-bandwidth) | Section V | No bandwidth is given |
+# | [14](errata-block) | Section II | A round must fit one fading block |
+# | [15](errata-servers) | Fig. 7 | Two sentences allow two readings |
+# | [16](errata-notation) | Several | Slips of notation |
 
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path

@@ -311,9 +311,10 @@ print(differences.set_axis(metrics).to_string(float_format="{:.2g}".format))
 # equally, and training does not: noise flattens the softmax ({doc}`bias`), while a gain that all devices
 # share only rescales the scores. So judge a power control by training with it.
 #
-# For a sweep, `against` draws such differences, also with `style="ieee"`.
+# For a sweep, `plot_sweep(table, grid, against="baseline2")` draws such differences, also with
+# `style="ieee"`.
 
-# %%
+# %% tags=["hide-input"]
 fig_5 = studies.stored("capacity").query("scheme in ('joint', 'baseline2')")
 plots.plot_sweep(fig_5, studies.STUDIES["capacity"], against="baseline2", origin="Stored")
 caption("Loss and accuracy of the joint design, minus those of Baseline 2.")

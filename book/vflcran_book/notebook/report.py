@@ -99,7 +99,7 @@ def show_stored(
         table = table[table["scheme"].isin([*schemes, ERROR_FREE])]
     plot_sweep(table, STUDIES[name], origin="Stored with the book", metrics=metrics)
     _show(caption)
-    offer_csv(with_excess(table), name)
+    offer_csv(with_excess(table), f"{name}_some_schemes" if schemes else name)
     return table
 
 

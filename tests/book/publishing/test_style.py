@@ -84,7 +84,7 @@ def test_one_box_holds_the_parameters_the_imports_and_a_command_that_works(chapt
     (box,) = article(chapter).select(".tag_parameters > details:not([open])")
     command, parameters, setup = (block.text for block in box.select("pre"))
     assert all(f"{name} = " in parameters for name in declared(chapter))
-    assert "import vflcran_lib" in setup or "from vflcran_lib" in setup
+    assert "from vflcran_book.notebook import" in setup
     *words, change = shlex.split(command.splitlines()[0])
     assert change.partition("=")[0] in declared(chapter) and box.select("a[href='rerun.html']")
     assert not re.match(r"(\w*rounds|train_sizes?)=", change), "too short a run means nothing"

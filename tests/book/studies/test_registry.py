@@ -115,6 +115,7 @@ def test_a_measure_is_computed_only_where_it_is_missing(name, tiny, tmp_path, mo
         start = {key: sizes.get(key, value) for key, value in plan["start"].items()}
         budget = 400 if start["kind"] == "error_free" else 4000
         quick["learners"]["learners"][learner] = {"start": start, "budgets": [budget], "tuned": []}
+    quick["known"] = {"known": [10, 30]}
     quick["tuning"] = {"tuning": False}  # only named data has images left over
     if name == "combine_first_savings":
         quick["samples"] = {"capacities_mbps": [6], "margins_db": [3], "samples": 20}
