@@ -16,6 +16,9 @@ import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parents[1]
+OLD_AND_NEW_PATHS = (
+    "import vflcran_book.studies as new, vflcran_lib.studies as old; assert old is new"
+)
 WHERE = "import vflcran_lib._support.paths as paths; print(paths.book_dir())"
 
 
@@ -48,11 +51,13 @@ def use(programs, folder):
 
     book = Path(run(programs / "python", "-c", WHERE, **options).strip())
     assert book.is_relative_to(programs.parent), f"the chapters came from {book}"
+    run(programs / "python", "-c", OLD_AND_NEW_PATHS, **options)
     assert "claims" in run(vflcran, "--help", **options)
 
     run(vflcran, "run", "capacity", **options)
     output = folder / "vflcran-output"
-    assert sorted(path.name for path in output.iterdir()) == ["capacity.html", "capacity.ipynb"]
+    written = {path.name for path in output.iterdir()}
+    assert {"capacity.html", "capacity.ipynb", "capacity-1-live.png"} <= written
     page = (output / "capacity.html").read_text(encoding="utf-8")
     assert "data:image/png" in page and "{glue:" not in page
 

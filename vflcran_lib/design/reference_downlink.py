@@ -1,4 +1,4 @@
-"""The paper's Algorithm 3 in cvxpy, repaired. `fast_downlink` is the quick solver.
+"""The paper's Algorithm 3 in cvxpy, repaired. `fast.downlink` is the quick solver.
 
 The alternation between Q, u and Σ is the paper's. The repairs: the objective keeps the receiver
 noise of (39), both steps keep both constraints, and |h_kᴴu|² gives way to its tangent. Noise and

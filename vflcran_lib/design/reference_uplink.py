@@ -1,4 +1,4 @@
-"""The paper's Algorithm 2 in cvxpy, written to be read beside it. `fast_uplink` is the quick one.
+"""The paper's Algorithm 2 in cvxpy, written to be read beside it. `fast.uplink` is the quick one.
 
 Noise and power are 1 (see `Problem`), and a beamformer's scale is free.
 """

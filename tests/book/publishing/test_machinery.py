@@ -235,3 +235,20 @@ def test_our_own_warning_is_shown_and_not_cached_and_no_address_is_invented(proj
     assert "fingerprint" not in notebook.metadata
     assert toy.find(property="og:title") and not toy.select("[property='og:url'], .btn-book-pdf")
     assert not toy.select(".dropdown-launch-buttons a") and "git clone" not in other.text
+
+
+def test_an_edit_of_either_package_makes_a_cached_chapter_stale(project):
+    program = "from vflcran_book.publishing import chapters; print(chapters.fingerprints(['toy']))"
+
+    def fingerprint():
+        status, output, messages = project.run("-c", program)
+        assert status == 0, messages
+        return output
+
+    seen = [fingerprint()]
+    assert fingerprint() == seen[0]
+    for edited in ("vflcran_lib/radio/network.py", "book/vflcran_book/studies/lookup.py"):
+        with (project.root / edited).open("a", encoding="utf-8") as file:
+            file.write("# edited\n")
+        seen.append(fingerprint())
+    assert len(set(seen)) == 3

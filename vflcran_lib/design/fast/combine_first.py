@@ -2,7 +2,7 @@
 
 When bits are scarce the best design gives a few servers several bits each and silences the rest.
 A local search seldom finds those servers, so a rough estimate of the noise proposes teams of them,
-and starts within these teams race as in `fast_uplink`.
+and starts within these teams race as in `uplink`.
 """
 
 from collections.abc import Iterable
