@@ -57,7 +57,7 @@ def use(programs, folder):
     run(vflcran, "run", "capacity", **options)
     output = folder / "vflcran-output"
     written = {path.name for path in output.iterdir()}
-    assert {"capacity.html", "capacity.ipynb", "capacity-1-live.png"} <= written
+    assert {"capacity.html", "capacity.ipynb", "capacity-1-stored.png"} <= written
     page = (output / "capacity.html").read_text(encoding="utf-8")
     assert "data:image/png" in page and "{glue:" not in page
 
