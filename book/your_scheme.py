@@ -17,7 +17,7 @@
 # %% tags=["parameters"]
 dataset = "sample"  # fashion-mnist, mnist, sample or a path
 rounds = 100  # training rounds
-long_rounds = 500  # training rounds in the test of power control
+long_rounds = 250  # training rounds in the test of power control
 coherence_rounds = 10  # rounds per fading draw
 trials = 2  # independent networks
 capacity_mbps = 80.0  # total fronthaul capacity (Mbps)
@@ -302,7 +302,7 @@ scarce = settings.replace(
 table = vfl.simulate(scarce, ["joint", regularized])
 table["aggregation_error"] = table.uplink_variance + table.uplink_misalignment
 
-metrics = ["aggregation_error", "train_loss", "test_accuracy"]
+metrics = ["aggregation_error", "train_loss"]
 differences = pd.concat(vfl.compare(table, "regularized", "joint", metric) for metric in metrics)
 print(differences.set_axis(metrics).to_string(float_format="{:.2g}".format))
 
