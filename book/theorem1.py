@@ -36,12 +36,12 @@ import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
-from scipy import stats
 
 import vflcran_lib as vfl
 from vflcran_book.notebook import caption, glue, start
 from vflcran_lib import experiments, learning, plots, theory
 from vflcran_lib._support import checks
+from vflcran_lib.experiments.statistics import mean_bounds
 
 settings = start("theorem1", globals())
 
@@ -302,11 +302,9 @@ def visible(values):
 
 
 def draw_gap(axis, runs, **style):
-    mean, count = runs.gaps.mean(axis=0), len(runs.gaps)
-    axis.semilogy(runs.rounds, visible(mean), **style)
-    if count > 1:
-        half = stats.t.ppf(0.975, count - 1) * runs.gaps.std(axis=0, ddof=1) / np.sqrt(count)
-        low, high = visible(mean - half), visible(mean + half)
+    axis.semilogy(runs.rounds, visible(runs.gaps.mean(axis=0)), **style)
+    if len(runs.gaps) > 1:
+        low, high = map(visible, mean_bounds(runs.gaps))
         axis.fill_between(runs.rounds, low, high, color=style["color"], alpha=0.25, linewidth=0)
 
 
