@@ -110,7 +110,8 @@ def test_a_caption_says_why_noise_lowers_the_loss_only_where_it_does(losses, los
 
 def test_a_stored_figure_can_keep_to_the_papers_schemes(page):
     report.show_stored("antennas_paper", ["train_loss"], schemes=["algorithm2"], caption="Ours.")
-    assert set(downloads(page)["antennas_paper.csv"].scheme) == {"algorithm2", "error_free"}
+    rows = downloads(page)["antennas_paper_some_schemes.csv"]
+    assert set(rows.scheme) == {"algorithm2", "error_free"}
     assert len(plt.gcf().legends[0].texts) == 2 and not page.b
 
 
