@@ -11,7 +11,6 @@ from torch import nn
 from ..errors import InputError
 from ..settings import Settings
 from .isolation import note_module
-from .isolation import seeded_torch as seeded_torch  # the book's studies import it from here
 
 #: Called as ``make(features, scores)`` for each device.
 SubModelMaker = Callable[[int, int], nn.Module]

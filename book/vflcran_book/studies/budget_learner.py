@@ -10,8 +10,8 @@ from vflcran_lib._support.streams import stream
 from vflcran_lib.data import Dataset
 from vflcran_lib.errors import DivergenceError, InputError
 from vflcran_lib.links import Links
+from vflcran_lib.protocol.isolation import seeded_torch
 from vflcran_lib.protocol.server import Intercept
-from vflcran_lib.protocol.sub_models import seeded_torch
 from vflcran_lib.settings import Settings
 
 _SAMPLES_AT_ONCE = 200  # in a prediction, so that the hidden layers stay in the cache
