@@ -63,11 +63,13 @@ def pytest_collectstart(collector):
 
 
 def start_kernel(collector, nbval_setup):
+    from vflcran_book.notebook import IN_BOOK
     from vflcran_book.publishing.execution import with_kernel
 
     with_kernel(nbval_setup)
     # The book's build has rendered the pictures, and nbval would not compare them.
-    request = collector.kernel.execute_cell_input("%config InlineBackend.figure_formats = []")
+    no_pictures = "%config InlineBackend.figure_formats = []"
+    request = collector.kernel.execute_cell_input(f"%env {IN_BOOK}=1\n{no_pictures}")
     collector.kernel.await_idle(request, timeout=120)
 
 

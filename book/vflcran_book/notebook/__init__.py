@@ -15,6 +15,8 @@ from .rerun import first_on_rerun, is_rerun, note_changes
 __all__ = ["caption", "first_on_rerun", "glue", "is_rerun", "start"]
 
 GLUE_PREFIX = "application/papermill.record/"  # of the outputs that myst-nb hides
+# Set in the environment by the book's build. Any other run has no pages beside it to link to.
+IN_BOOK = "VFLCRAN_IN_BOOK"
 CAPTION_START = '<p class="figure-caption">'
 _NOT_YOURS = "The book's figure, not your run."
 _NOTEBOOK_BACKENDS = ("inline", "ipympl", "widget", "nbagg", "notebook")

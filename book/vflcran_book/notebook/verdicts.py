@@ -1,6 +1,7 @@
 """Verdicts on the paper's claims, as HTML."""
 
 import math
+import os
 from collections.abc import Iterable, Sequence
 from html import escape
 
@@ -13,7 +14,7 @@ from vflcran_lib.experiments.grids import Grid
 from ..claims import MIN_TRIALS, VERDICTS, Finding, Reading, judge_sweep
 from ..claims.comparisons import Comparison
 from ..claims.sentences import readable
-from .rerun import is_rerun
+from . import IN_BOOK
 
 _BADGES = dict(zip(VERDICTS, ("#007554", "#8A5E00", "#B03A00", "#666666"), strict=True))
 
@@ -66,8 +67,8 @@ def _evidence(reading: Reading) -> str:
 
 
 def _link(text: str, address: str) -> str:
-    """Link to another page of the book. By the class, a copy that stands alone can find it."""
-    if is_rerun():  # which has no other page beside it
+    """Link to another page of the book. By the class, a reader's copy can find it."""
+    if IN_BOOK not in os.environ:
         return escape(text)
     return f'<a class="book-page" href="{address}">{escape(text)}</a>'
 
@@ -78,7 +79,7 @@ def evidence_link(finding: Finding, text: str = "Evidence") -> str:
 
 
 def _links(finding: Finding) -> str:
-    if is_rerun():
+    if IN_BOOK not in os.environ:
         return ""
     claim = finding.claim
     links = [evidence_link(finding)]

@@ -18,6 +18,7 @@ from vflcran_lib._support.paths import BOOK_PACKAGE, LIBRARY, book_dir
 from vflcran_lib.errors import VflError
 from vflcran_lib.settings import FRONTHAULS
 
+from ..notebook import IN_BOOK
 from .execution import execute, warnings_of
 
 THREAD_LIMITS = (
@@ -105,6 +106,7 @@ def _compile_the_rest() -> None:
 def _run(chapter: str, fingerprint: str, folder: Path) -> str:
     began, path = time.perf_counter(), folder / f"{chapter}.ipynb"
     path.unlink(missing_ok=True)
+    os.environ[IN_BOOK] = "1"  # of this worker, whose kernel inherits it
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         try:
             notebook = execute(chapter, folder=Path(scratch))

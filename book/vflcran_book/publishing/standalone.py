@@ -18,7 +18,7 @@ _TYPES = {
 # What leads to other pages of a book, or is fetched later.
 _NAVIGATION = (
     ".bd-sidebar-primary, .primary-toggle, .dropdown-download-buttons, .prev-next-footer, "
-    ".book-links, .headerlink, #pst-search-dialog, .search-button__button, "
+    ".headerlink, #pst-search-dialog, .search-button__button, "
     "link:not([rel=stylesheet], [rel~=icon])"
 )
 
@@ -33,7 +33,7 @@ def standalone(page: Path) -> str:
         # MathJax's SVG output carries its glyphs; its HTML output would fetch fonts.
         address = str(element[key]).replace("tex-chtml.js", "tex-svg-full.js")
         element[key] = _embed(address, page.parent)
-    for link in soup.select('a[href*="_images/"], a.book-page'):
+    for link in soup.select('a[href*="_images/"]'):
         link.unwrap()
     anchors = {f"#{element['id']}" for element in soup.select("[id]")}
     for link in soup.select('article a[href^="#"]'):

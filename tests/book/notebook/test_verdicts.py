@@ -5,10 +5,9 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_notebook, new_output
 
 from vflcran_book import claims, studies
-from vflcran_book.notebook import rerun, verdicts
+from vflcran_book.notebook import IN_BOOK, verdicts
 from vflcran_book.notebook.parameters import chapter_names
 from vflcran_book.publishing.copies import readers_copy
-from vflcran_book.publishing.standalone import standalone
 
 
 @pytest.fixture
@@ -20,7 +19,7 @@ def page(monkeypatch):
         soup.append(BeautifulSoup(f"<section>{html.data}</section>", "html.parser"))
 
     monkeypatch.setattr(verdicts, "display", display)
-    monkeypatch.setattr(rerun, "_changes", {})
+    monkeypatch.setenv(IN_BOOK, "1")
     return soup
 
 
@@ -38,7 +37,7 @@ def test_each_verdict_links_to_its_evidence_and_to_a_chapter(page):
         assert chapter.removesuffix(".html") in chapter_names()
 
 
-def test_a_copy_outside_the_book_has_no_link_that_leads_nowhere(page, tmp_path):
+def test_a_copy_outside_the_book_has_no_link_that_leads_nowhere(page):
     finding = claims.Finding(claims.CLAIMS[0], [])
     verdicts.show_verdicts([finding])
     html = str(page) + verdicts.evidence_link(finding, "A heading")
@@ -49,13 +48,12 @@ def test_a_copy_outside_the_book_has_no_link_that_leads_nowhere(page, tmp_path):
         return readers_copy(executed, site).cells[0].outputs[0].data["text/html"]
 
     assert 'href="https://example.org/book/convergence.html"' in copied("https://example.org/")
-    (tmp_path / "page.html").write_text(html, encoding="utf-8")
-    for alone in (copied(""), standalone(tmp_path / "page.html")):
-        assert "A heading" in alone and "href" not in alone and "Chapter" not in alone
+    alone = copied("")
+    assert "A heading" in alone and "href" not in alone and "Chapter" not in alone
 
 
-def test_a_rerun_links_to_no_other_page(page):
-    rerun.note_changes({"trials": 5})
+def test_a_run_outside_the_build_links_to_no_other_page(page, monkeypatch):
+    monkeypatch.delenv(IN_BOOK)
     finding = claims.Finding(claims.CLAIMS[2], [])
     verdicts.show_verdicts([finding])
     verdicts.show_findings([finding])
