@@ -119,6 +119,7 @@ def headline() -> str:
     found = finding()
     rival = "no slower" if found.upload_seconds <= found.seconds else "slower"
     return (
-        f"Small batches reach the paper's accuracy in {found.seconds:.1g} s of airtime instead of "
-        f"{found.paper_seconds:g} s. Uploading the raw features once is {rival}."
+        "Adam, neural sub-models and small batches together reach the paper's accuracy in "
+        f"{found.seconds:.1g} s of airtime instead of {found.paper_seconds:g} s. "
+        f"Uploading the raw features once is {rival}."
     )
